@@ -1,0 +1,3 @@
+from ._version import __version__ as __version__
+from .findings import DataWarning as DataWarning
+from .findings import Finding as Finding

@@ -1,0 +1,1 @@
+"""Readers of spike files, adapters for other libraries, and the saved result."""

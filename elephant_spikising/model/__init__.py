@@ -1,0 +1,1 @@
+"""The SpiKIsing model on plain arrays."""

@@ -1,0 +1,1 @@
+"""The boundary: Neo objects in, checked arrays and findings out."""
