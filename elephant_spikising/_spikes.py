@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,13 @@ class Spikes:
     epochs
         ``[epoch, (start, stop)]``, sorted and disjoint. An epoch holds its start but not its
         stop. Two may touch; no lag or history crosses from one to the next.
+    precision
+        The rounding error of the times on the clock that they came from.
     """
 
     trains: tuple[Array, ...]
     epochs: Array
+    precision: float = 0.0
 
     @property
     def n_units(self) -> int:
@@ -54,12 +57,13 @@ class Spikes:
 
     def select(self, units: Iterable[int]) -> Spikes:
         """These units, in this order."""
-        return Spikes(tuple(self.trains[unit] for unit in units), self.epochs)
+        return replace(self, trains=tuple(self.trains[unit] for unit in units))
 
     def during(self, epochs: Array | Sequence[tuple[float, float]]) -> Spikes:
         """The spikes in new epochs, which are sorted, disjoint and inside the present ones."""
         epochs = np.asarray(epochs, dtype=np.float64).reshape(-1, 2)
-        return Spikes(tuple(within(train, epochs) for train in self.trains), epochs)
+        trains = tuple(within(train, epochs) for train in self.trains)
+        return replace(self, trains=trains, epochs=epochs)
 
 
 def within(train: Array, epochs: Array) -> Array:

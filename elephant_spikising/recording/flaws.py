@@ -1,0 +1,141 @@
+"""Flaws in spike times: which are errors, which are mended, and how each is reported."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import neo
+import numpy as np
+import quantities as pq
+
+from .._spikes import Array, Spikes
+from .._units import magnitude
+from ..findings import Finding, UnitId, name_units
+
+# With fewer spikes there is no interval, and nothing to learn about a unit.
+MIN_SPIKES = 2
+_NEAR_REPEAT = 0.2e-3
+_COARSE_STEP = 0.1e-3
+
+_MESSAGES = {
+    "zero_padding": "{units}: {n} zeros look like the padding of an array, and were left out.",
+    "outside_window": "{units}: {n} spikes lie outside the shared window, and were left out.",
+    "repeats": "{units}: {n} spikes repeat a time of the same unit, and were merged with it.",
+    "near_repeats": (
+        "{units}: {n} spikes come within 0.2 ms of the unit's previous one, which no cell can do. "
+        "They were kept; check the sorting for spikes counted twice."
+    ),
+    "coarse_times": (
+        "{units}: times are held in float32 or less, whose steps here exceed 0.1 ms and are too "
+        "coarse for synaptic lags. Read them again from the source, as float64 or sample numbers."
+    ),
+    "silent_units": (
+        "{units}: fewer than 2 spikes, so left untested. Each keeps its row and column."
+    ),
+}
+
+
+class Tally:
+    """Counts of flaws by kind and unit, so that each kind gives one finding."""
+
+    def __init__(self, unit_ids: Sequence[UnitId]) -> None:
+        self.unit_ids = unit_ids
+        self._counts: defaultdict[str, Array] = defaultdict(lambda: np.zeros(len(unit_ids), int))
+
+    def add(self, kind: str, unit: int, count: int | np.integer) -> None:
+        if count:
+            self._counts[kind][unit] += count
+
+    def findings(self) -> list[Finding]:
+        found = []
+        for kind, counts in self._counts.items():
+            ids = tuple(self.unit_ids[unit] for unit in np.flatnonzero(counts))
+            message = _MESSAGES[kind].format(units=name_units(ids), n=counts.sum())
+            found.append(Finding(kind, message, ids))
+        return found
+
+
+def clean_times(
+    train: neo.SpikeTrain, unit: int, window: Array, precision: float, tally: Tally
+) -> Array:
+    """A train's times in seconds, sorted and distinct."""
+    times = magnitude(train.times, pq.s, "A spike train").ravel()
+    if not np.isfinite(times).all():
+        n_nan = np.isnan(times).sum()
+        what = f"{n_nan} NaN" if n_nan else f"{np.isinf(times).sum()} infinite"
+        raise ValueError(
+            f"Unit {tally.unit_ids[unit]!r} has {what} spike times. Remove them, or check how "
+            "the array was padded."
+        )
+    if times.size and train.dtype.kind == "f" and train.dtype.itemsize < 8:
+        step = np.spacing(np.abs(train.magnitude).max()) * magnitude(train.units, pq.s, "A train")
+        tally.add("coarse_times", unit, int(step > _COARSE_STEP))
+    if is_zero_padded(times):
+        tally.add("zero_padding", unit, np.sum(times == 0))
+        times = times[times != 0]
+    if not (times[1:] - times[:-1] > precision).all():
+        times = np.sort(times)
+        distinct = np.diff(times, prepend=-np.inf) > precision
+        tally.add("repeats", unit, np.sum(~distinct))
+        times = times[distinct]
+    first, last = np.searchsorted(times, window + np.array([-precision, precision]))
+    tally.add("outside_window", unit, times.size - (last - first))
+    return times
+
+
+def is_zero_padded(times: Array) -> bool:
+    """Whether zeros fill a row out: several of them, or one after times that rose past zero."""
+    if times.size < 2 or (times[0] != 0 and times[-1] != 0):
+        return False
+    real = times[times != 0]
+    if times.size - real.size > 1:
+        return True
+    return bool(times[-1] == 0 and real[-1] > 0 and (np.diff(real) >= 0).all())
+
+
+def check_spikes(spikes: Spikes, unit_ids: Sequence[UnitId]) -> list[Finding]:
+    """Findings about the spikes that will be analysed."""
+    tally = Tally(unit_ids)
+    for unit, train in enumerate(spikes.trains):
+        near = spikes.intervals(unit) < _NEAR_REPEAT - spikes.precision
+        tally.add("near_repeats", unit, np.count_nonzero(near))
+        tally.add("silent_units", unit, train.size < MIN_SPIKES)
+    return tally.findings() + _empty_ends(spikes) + _whole_seconds(spikes)
+
+
+def _empty_ends(spikes: Spikes) -> list[Finding]:
+    """Silence at an end that is long, and far longer than any pause between spikes."""
+    trains = [train for train in spikes.trains if train.size]
+    if sum(train.size for train in trains) < 20:
+        return []
+    extremes = np.array([min(t[0] for t in trains), max(t[-1] for t in trains)])
+    observed = np.cumsum(np.diff(spikes.epochs))
+
+    def elapsed(times: Array) -> Array:
+        epoch = spikes.epoch_of(times)
+        return observed[epoch] - (spikes.epochs[epoch, 1] - times)
+
+    first, last = elapsed(extremes)
+    silence = max(first, spikes.duration - last)
+    if silence < 0.05 * spikes.duration:
+        return []
+    if silence < 3 * np.diff(elapsed(np.sort(np.concatenate(trains)))).max():
+        return []
+    message = (
+        f"No unit fires in the first {first:.4g} s or the last {spikes.duration - last:.4g} s of "
+        f"the {spikes.duration:.4g} s analysed. Shared silence looks like excitation everywhere: "
+        "set t_start and t_stop, or epochs, to the time that was really recorded."
+    )
+    return [Finding("empty_ends", message)]
+
+
+def _whole_seconds(spikes: Spikes) -> list[Finding]:
+    intervals = np.concatenate([np.diff(train[:50]) for train in spikes.trains])
+    if intervals.size < 20 or (intervals != np.rint(intervals)).any():
+        return []
+    message = (
+        "Spikes lie whole seconds apart, so the times may be sample numbers or milliseconds. "
+        "Convert them with to_spiketrains, giving sampling_rate or time_unit."
+    )
+    return [Finding("whole_seconds", message)]

@@ -1,0 +1,128 @@
+"""From Neo objects to one checked `Recording`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._spikes import Array, Spikes
+from ..findings import Finding, UnitId, from_annotations, name_units
+from .flaws import Tally, check_spikes, clean_times
+from .trials import Trial, as_trials
+from .windows import as_intervals, cut_to_windows, rounding_error, shared_window
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Checked spikes, with what is needed to speak of them in the user's terms.
+
+    Attributes
+    ----------
+    clock_starts, trial_of_epoch
+        For each epoch of `spikes`, its start in seconds on the user's clock, and its trial.
+        Trials whose clocks overlap are laid end to end on the axis of `spikes`.
+    requested_epochs
+        The `epochs` argument in seconds, if there was one.
+    """
+
+    spikes: Spikes
+    unit_ids: tuple[UnitId, ...]
+    annotations: tuple[dict[str, Any], ...]
+    findings: tuple[Finding, ...]
+    clock_starts: Array
+    trial_of_epoch: Array
+    requested_epochs: Array | None = None
+
+    def ids_of(self, mask: Array) -> tuple[UnitId, ...]:
+        return tuple(self.unit_ids[unit] for unit in np.flatnonzero(mask))
+
+    def matched_to(self, unit_ids: Sequence[UnitId]) -> Recording:
+        """The units of a result, in its order."""
+        position = {unit: index for index, unit in enumerate(self.unit_ids)}
+        missing = [unit for unit in unit_ids if unit not in position]
+        if missing:
+            raise ValueError(
+                f"{name_units(missing)} of the result: not among the spike trains, which start "
+                f"with {self.unit_ids[0]!r}. Pass the trains that were fitted, under the same ids."
+            )
+        order = [position[unit] for unit in unit_ids]
+        return replace(
+            self,
+            spikes=self.spikes.select(order),
+            unit_ids=tuple(unit_ids),
+            annotations=tuple(self.annotations[unit] for unit in order),
+        )
+
+
+def prepare_recording(spiketrains: Any, epochs: Any = None) -> Recording:
+    """Check spike trains and turn them into plain arrays, leaving the caller's data as it is."""
+    trials = as_trials(spiketrains)
+    unit_ids = tuple(trials[0])
+    annotations = tuple(dict(train.annotations) for train in trials[0].values())
+    _refuse_several_wells(annotations)
+
+    findings = from_annotations(annotations)
+    shared = [shared_window(trial) for trial in trials]
+    windows = np.array([window for window, _ in shared])
+    # Every trial would otherwise repeat the same complaint.
+    findings += next((found for _, found in shared if found), [])
+    requested = None if epochs is None else as_intervals(epochs)
+    intervals = list(windows[:, None])
+    if requested is not None:
+        intervals, found = cut_to_windows(requested, windows)
+        findings += found
+
+    tally = Tally(unit_ids)
+    spikes = _join(trials, windows, intervals, tally)
+    findings += tally.findings() + check_spikes(spikes, unit_ids)
+    return Recording(
+        spikes,
+        unit_ids,
+        annotations,
+        tuple(findings),
+        clock_starts=np.concatenate(intervals)[:, 0],
+        trial_of_epoch=np.repeat(np.arange(len(trials)), [len(each) for each in intervals]),
+        requested_epochs=requested,
+    )
+
+
+def _join(trials: list[Trial], windows: Array, intervals: list[Array], tally: Tally) -> Spikes:
+    """Lay the epochs of all trials on one axis that starts at zero."""
+    precision = rounding_error(windows)
+    origin, end = np.concatenate(intervals)[0, 0], 0.0
+    pieces: list[list[Array]] = [[] for _ in trials[0]]
+    epochs = []
+    for trial, window, own in zip(trials, windows, intervals, strict=True):
+        if not own.size:
+            continue
+        shift = min(origin, own[0, 0] - end)
+        laid = np.maximum(own - shift, end)
+        # Neo lets a spike sit on t_stop, so that edge alone is closed.
+        closed = np.column_stack([np.zeros(len(own), bool), own[:, 1] == window[1]])
+        edges = own + np.where(closed, precision, -precision)
+        for unit, train in enumerate(trial.values()):
+            times = clean_times(train, unit, window, precision, tally)
+            for (first, last), (start, stop) in zip(
+                np.searchsorted(times, edges), laid, strict=True
+            ):
+                piece = times[first:last] - shift
+                piece[:1] = np.maximum(piece[:1], start)
+                piece[-1:] = np.minimum(piece[-1:], np.nextafter(stop, start))
+                pieces[unit].append(piece)
+        epochs.append(laid)
+        end = laid[-1, 1]
+    trains = tuple(each[0] if len(each) == 1 else np.concatenate(each) for each in pieces)
+    return Spikes(trains, np.concatenate(epochs), precision)
+
+
+def _refuse_several_wells(annotations: Sequence[dict[str, Any]]) -> None:
+    wells = sorted({str(each["well"]) for each in annotations if each.get("well") is not None})
+    if len(wells) > 1:
+        raise ValueError(
+            f"The trains come from {len(wells)} wells ({', '.join(wells[:5])}"
+            f"{', ...' * (len(wells) > 5)}), which cannot be connected. Analyse one at a time, "
+            f"as with read_spiketrains(path, well={wells[0]!r})."
+        )

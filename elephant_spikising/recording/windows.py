@@ -1,0 +1,100 @@
+"""The stretches of time that an analysis covers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from .._spikes import Array
+from .._units import magnitude
+from ..findings import Finding, name_units
+from .trials import Trial
+
+
+def rounding_error(times: Array) -> float:
+    """How far two spellings of one time, in different units, may differ in float64."""
+    return 2 * float(np.spacing(np.abs(times).max()))
+
+
+def shared_window(trial: Trial) -> tuple[Array, list[Finding]]:
+    """The time during which every unit was recorded, in seconds."""
+    ids = list(trial)
+    windows = np.array(
+        [magnitude([train.t_start, train.t_stop], pq.s, "A window") for train in trial.values()]
+    ).reshape(-1, 2)
+    if not np.isfinite(windows).all():
+        unbounded = [ids[unit] for unit in np.flatnonzero(~np.isfinite(windows).all(axis=1))]
+        raise ValueError(f"{name_units(unbounded)}: set t_start and t_stop to finite times.")
+    (first, start), (stop, last) = np.sort(windows, axis=0)[[0, -1]].T
+    if stop <= start:
+        raise ValueError(
+            f"The units share no time: unit {ids[windows[:, 0].argmax()]!r} starts at {start:g} s "
+            f"and unit {ids[windows[:, 1].argmin()]!r} stops at {stop:g} s. Check their t_start, "
+            "t_stop and time unit, or analyse them apart."
+        )
+    # A window held in float32 differs from its float64 twin by far more than float64's step.
+    coarsest = max(np.finfo(np.result_type(t.dtype, np.float32)).eps for t in trial.values())
+    slack = 2 * coarsest * np.abs(windows).max()
+    late = (windows[:, 0] > first + slack) & (windows[:, 0] >= start - slack)
+    early = (windows[:, 1] < last - slack) & (windows[:, 1] <= stop + slack)
+    cutters = tuple(ids[unit] for unit in np.flatnonzero(late | early))
+    if not cutters:
+        return np.array([start, stop]), []
+    message = (
+        f"{name_units(cutters)} cut the analysis short: the trains cover {first:g} to {last:g} s, "
+        f"but only their overlap, {start:g} to {stop:g} s, is used. If all were recorded "
+        "throughout, give them one t_start and t_stop; if not, consider leaving these out."
+    )
+    return np.array([start, stop]), [Finding("different_windows", message, cutters)]
+
+
+def as_intervals(epochs: Any) -> Array:
+    """A `neo.Epoch`, or start and stop pairs, as sorted ``[epoch, (start, stop)]`` in seconds."""
+    if hasattr(epochs, "load"):
+        epochs = epochs.load()
+    if isinstance(epochs, neo.Epoch):
+        starts = magnitude(epochs.times, pq.s, "epochs")
+        intervals = np.column_stack([starts, starts + magnitude(epochs.durations, pq.s, "epochs")])
+    elif isinstance(epochs, list | tuple):
+        intervals = np.array([magnitude(each, pq.s, "epochs") for each in epochs])
+    else:
+        intervals = magnitude(epochs, pq.s, "epochs")
+    intervals = np.atleast_2d(intervals)
+    if intervals.shape[1:] != (2,) or not intervals.size:
+        raise ValueError(
+            "epochs must be a neo.Epoch, or one or more start and stop pairs, such as "
+            "[(0, 10), (20, 30)] * pq.s."
+        )
+    for start, stop in intervals:
+        if not (np.isfinite([start, stop]).all() and start < stop):
+            raise ValueError(
+                f"The epoch from {start:g} to {stop:g} s is not a stretch of time. Give each as "
+                "a finite start and a later stop."
+            )
+    intervals = intervals[np.argsort(intervals[:, 0])]
+    overlaps = np.flatnonzero(intervals[1:, 0] < intervals[:-1, 1] - rounding_error(intervals))
+    if overlaps.size:
+        (a, b), (c, d) = intervals[overlaps[0] : overlaps[0] + 2]
+        raise ValueError(
+            f"The epochs {a:g} to {b:g} s and {c:g} to {d:g} s overlap, which would count spikes "
+            "twice. Merge or shorten them."
+        )
+    intervals[:-1, 1] = np.minimum(intervals[:-1, 1], intervals[1:, 0])
+    return intervals
+
+
+def cut_to_windows(intervals: Array, windows: Array) -> tuple[list[Array], list[Finding]]:
+    """The parts of the epochs that lie in each trial's window."""
+    slack = rounding_error(windows)
+    pieces = np.clip(intervals, windows[:, None, :1], windows[:, None, 1:])
+    lengths = np.diff(pieces)[..., 0]
+    recorded = f"the recording, which covers {windows.min():g} to {windows.max():g} s"
+    if (lengths <= slack).all():
+        raise ValueError(f"No epoch overlaps {recorded}. Check the epochs' unit and clock.")
+    n_cut = np.sum(lengths.sum(axis=0) < np.diff(intervals)[:, 0] - 2 * slack)
+    message = f"{n_cut} of the epochs reach outside {recorded}; only the parts inside are used."
+    kept = [piece[length > slack] for piece, length in zip(pieces, lengths, strict=True)]
+    return kept, [Finding("epochs_outside", message)] if n_cut else []
