@@ -1,0 +1,138 @@
+"""From what a reader found to Neo spike trains: the steps that all formats share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from .._spikes import Array
+from .._units import seconds
+from ..findings import ANNOTATION, Finding, from_annotations, name_units, to_annotation, warn_once
+from .choice import choose_units, in_natural_order, mark_wells
+from .clock import settle_clock
+from .padding import strip_fill
+from .source import Clock, Source, Unit
+from .window import choose_window, covered, crop, gaps_finding, observed_together
+
+# Rounding to a longer step than this, in seconds, blurs a synapse's peak in a correlogram.
+_COARSEST_STEP = 2.5e-4
+
+
+def requested_window(t_start: Any, t_stop: Any) -> tuple[float | None, float | None]:
+    """The caller's window in seconds."""
+    return (
+        None if t_start is None else seconds(t_start, "t_start"),
+        None if t_stop is None else seconds(t_stop, "t_stop"),
+    )
+
+
+def assemble(
+    source: Source,
+    clock: Clock | None,
+    window: tuple[float | None, float | None],
+    *,
+    unit_ids: Any = None,
+    labels: Any = None,
+    well: Any = None,
+) -> list[neo.SpikeTrain]:
+    """Apply the caller's options to a source, and give the call's one warning."""
+    units = in_natural_order(source.units)
+    mark_wells(units)
+    findings = from_annotations(unit.annotations for unit in units) + source.findings
+    if source.may_be_padded:
+        findings += strip_fill(units)
+    stored = {unit.id: _finite_and_sorted(unit) for unit in units}
+    if not any(times.size for times in stored.values()):
+        raise ValueError("There are no spikes in the input.")
+    chosen, noted = choose_units(units, unit_ids, labels, well)
+    findings += noted
+    for unit in chosen:
+        if n_bad := unit.times.size - stored[unit.id].size:
+            raise ValueError(
+                f"Unit {unit.id!r} has {n_bad} NaN, infinite or missing spike "
+                f"time{'s' * (n_bad > 1)}. Remove them, or check how the array was padded."
+            )
+
+    # The clock and the window come from all units, so that any choice of them lines up.
+    per_second, noted = settle_clock(list(stored.values()), source.clock, clock)
+    findings += noted + _coarse_times(chosen, per_second)
+    for times in stored.values():
+        times /= per_second
+    start, stop = (None if end is None else end / per_second for end in (source.start, source.stop))
+    observed = {unit.id: unit.observed / per_second for unit in chosen if unit.observed is not None}
+    if observed:
+        shared, noted = observed_together(observed)
+        findings += noted
+        start, stop = float(shared[0, 0]), float(shared[-1, 1])
+    start, stop, noted = choose_window(list(stored.values()), (start, stop), window)
+    findings += noted
+    common = {}
+    if observed and len(shared := covered([shared, np.array([[start, stop]])])) > 1:
+        findings.append(gaps_finding(shared))
+        common["observed"] = shared.ravel() * pq.s  # Flat, since NIX drops 2-D annotations.
+
+    trains = [crop(stored[unit.id], start, stop) for unit in chosen]
+    if not any(times.size for times in trains):
+        raise ValueError("The chosen units have no spikes in the window. Check t_start and t_stop.")
+    findings = list(dict.fromkeys(findings + _outside_window(chosen, trains, start, stop)))
+    common |= to_annotation(findings)
+    warn_once(findings)
+    return [_spiketrain(*pair, start, stop, common) for pair in zip(chosen, trains, strict=True)]
+
+
+def _finite_and_sorted(unit: Unit) -> Array:
+    if unit.times.size and unit.times.dtype.kind not in "iuf":
+        raise ValueError(
+            f"Unit {unit.id!r} has spike times of type {unit.times.dtype}; they must be numbers."
+        )
+    times = np.asarray(unit.times, dtype=np.float64)
+    return np.sort(times[np.isfinite(times)])
+
+
+def _coarse_times(units: Sequence[Unit], per_second: float) -> list[Finding]:
+    steps = {
+        unit.id: float(np.spacing(np.abs(unit.times).max())) / per_second
+        for unit in units
+        if unit.times.size and unit.times.dtype in (np.float16, np.float32)
+    }
+    coarse = [unit_id for unit_id, step in steps.items() if step > _COARSEST_STEP]
+    if not coarse:
+        return []
+    message = (
+        f"{name_units(coarse)}: times were stored as float32 or less, in steps of up to "
+        f"{1e3 * max(steps.values()):.2g} ms, which is too coarse for synaptic lags. Export them "
+        "again as float64 or as sample numbers."
+    )
+    return [Finding("coarse_times", message, tuple(coarse))]
+
+
+def _outside_window(
+    units: Sequence[Unit], trains: Sequence[Array], start: float, stop: float
+) -> list[Finding]:
+    lost = {unit.id: unit.times.size - kept.size for unit, kept in zip(units, trains, strict=True)}
+    concerned, total = [unit_id for unit_id in lost if lost[unit_id]], sum(lost.values())
+    if not total:
+        return []
+    message = (
+        f"{name_units(concerned)}: left out {total} spike{'s' * (total > 1)} outside the window, "
+        f"{start:.12g} s to {stop:.12g} s. t_start and t_stop set the window."
+    )
+    return [Finding("outside_window", message, tuple(concerned))]
+
+
+def _spiketrain(
+    unit: Unit, times: Array, start: float, stop: float, common: dict[str, Any]
+) -> neo.SpikeTrain:
+    train = neo.SpikeTrain(times, units=pq.s, t_start=start, t_stop=stop, name=str(unit.id))
+    # NIX cannot store None, and a blank label is no label.
+    train.annotations.update(
+        (key, value)
+        for key, value in unit.annotations.items()
+        if key != ANNOTATION and value is not None and not (isinstance(value, str) and not value)
+    )
+    train.annotations.update(common, unit_id=unit.id)
+    return train

@@ -1,0 +1,112 @@
+"""Which unit the stored times are in: stated by the input, given by the caller, or seconds."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._spikes import Array
+from .._units import hertz, seconds
+from ..findings import Finding
+from .source import SECONDS, Clock
+
+SAMPLES = Clock("samples", None)
+
+_SPELLINGS = {
+    r"s|secs?|seconds?": SECONDS,
+    r"ms|msecs?|millis|milli ?sec(ond)?s?": Clock("ms", 1e3),
+    r"[u\u03bc](s|secs?)|micro ?sec(ond)?s?": Clock("us", 1e6),
+    r"ns|nsecs?|nano ?sec(ond)?s?": Clock("ns", 1e9),
+    r"mins?|minutes?": Clock("min", 1 / 60),
+    r"h|hrs?|hours?": Clock("h", 1 / 3600),
+    r"samples?|ticks?|frames?": SAMPLES,
+}
+
+# Times with no stated unit pass for seconds only within these bounds. Milliseconds read as
+# seconds give a rate a thousand times too low, with no short intervals even in bursts.
+_LONGEST_DURATION = 48 * 3600.0
+_LOWEST_RATE, _HIGHEST_RATE = 0.05, 500.0
+_BURST_INTERVAL = 1.0
+
+_REMEDY = "Give time_unit (such as 's' or 'ms'), or sampling_rate if they are sample numbers."
+
+
+def named_clock(name: str) -> Clock | None:
+    """The clock that a word such as "msec" names, if any."""
+    word = name.strip().rstrip(".").casefold()
+    return next((clock for form, clock in _SPELLINGS.items() if re.fullmatch(form, word)), None)
+
+
+def requested_clock(time_unit: Any, sampling_rate: Any) -> Clock | None:
+    """The clock that the caller's options give."""
+    if time_unit is not None and sampling_rate is not None:
+        raise ValueError(
+            "Give only one of time_unit (for times) and sampling_rate (for sample numbers)."
+        )
+    if sampling_rate is not None:
+        return Clock(SAMPLES.name, hertz(sampling_rate, "sampling_rate"))
+    if time_unit is None:
+        return None
+    if not isinstance(time_unit, str):
+        step = seconds(time_unit, "time_unit", positive=True)
+        # 1 / 1e-9 is not quite 1e9, and dividing by that would take times off their grid.
+        return Clock(f"steps of {step:g} s", float(f"{1 / step:.15g}"))
+    clock = named_clock(time_unit)
+    if clock is None or clock.per_second is None:
+        raise ValueError(
+            f"time_unit must be 's', 'ms', 'us', 'ns', 'min' or 'h', not {time_unit!r}. "
+            "For sample numbers, give sampling_rate instead."
+        )
+    return clock
+
+
+def settle_clock(
+    trains: Sequence[Array], stated: Clock | None, requested: Clock | None
+) -> tuple[float, list[Finding]]:
+    """How many stored units make a second, given finite, sorted trains."""
+    if stated and stated.per_second:
+        if requested and not math.isclose(requested.per_second or 0, stated.per_second):
+            option = "sampling_rate" if requested.name == SAMPLES.name else "time_unit"
+            raise ValueError(
+                f"The input states that its times are in {stated.name} ({stated.per_second:g} "
+                f"per second), which {option} contradicts. Leave {option} out."
+            )
+        return stated.per_second, []
+    whole = not any((times % 1).any() for times in trains)
+    if requested and requested.per_second:
+        if requested.name == SAMPLES.name and stated != SAMPLES and not whole:
+            raise ValueError(
+                "sampling_rate is for sample numbers, but the times are fractional. "
+                "Give time_unit instead."
+            )
+        return requested.per_second, []
+    if stated == SAMPLES:
+        raise ValueError("The times are sample numbers, with no rate stated. Give sampling_rate.")
+    if stated:
+        raise ValueError(f"The times are in {stated.name!r}, which is no known unit. {_REMEDY}")
+    if whole:
+        raise ValueError(f"The times are all whole numbers, with no unit stated. {_REMEDY}")
+    return 1.0, [_assume_seconds([times for times in trains if times.size])]
+
+
+def _assume_seconds(trains: Sequence[Array]) -> Finding:
+    duration = float(max(times[-1] for times in trains) - min(times[0] for times in trains))
+    intervals = np.concatenate([np.diff(times) for times in trains])
+    rate = sum(times.size for times in trains) / len(trains) / duration if duration else 0.0
+    outcome = f"{duration:.6g} s of spikes at a mean of {rate:.3g} Hz per unit"
+    too_slow = rate < _LOWEST_RATE and intervals.size and np.median(intervals) > _BURST_INTERVAL
+    too_fast = rate > _HIGHEST_RATE and intervals.size >= 10
+    if duration > _LONGEST_DURATION or too_slow or too_fast:
+        raise ValueError(
+            f"The times have no stated unit, and seconds would mean {outcome}, which is "
+            "implausible. Give time_unit (such as 'ms', or 's' if that is right)."
+        )
+    return Finding(
+        "assumed_seconds",
+        f"The times have no stated unit and were taken as seconds, which gives {outcome}. "
+        "Give time_unit to confirm or correct this.",
+    )
