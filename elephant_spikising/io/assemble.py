@@ -19,7 +19,7 @@ from .source import Clock, Source, Unit
 from .window import choose_window, covered, crop, gaps_finding, observed_together
 
 # Rounding to a longer step than this, in seconds, blurs a synapse's peak in a correlogram.
-_COARSEST_STEP = 2.5e-4
+_COARSEST_STEP = 1e-4
 
 
 def requested_window(t_start: Any, t_stop: Any) -> tuple[float | None, float | None]:

@@ -54,9 +54,7 @@ def choose_units(
         units = _having(units, "quality", "labels", _names(labels))
     elif unit_ids is None and (noise := [x.id for x in units if _value(x, "quality") == "noise"]):
         units = [unit for unit in units if _value(unit, "quality") != "noise"]
-        message = (
-            f"{name_units(noise)}: labelled noise, and left out. Name it in labels to keep it."
-        )
+        message = f"{name_units(noise)}: labelled noise, and left out. To keep it, give labels."
         if not units:
             raise ValueError(message)
         findings.append(Finding("noise_left_out", message))

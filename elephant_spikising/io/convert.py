@@ -8,9 +8,11 @@ from typing import Any
 import neo
 import quantities as pq
 
+from .adapters import adapter_for
 from .arrays import from_arrays
 from .assemble import assemble, requested_window
 from .clock import requested_clock
+from .neo_files import from_neo
 
 
 def to_spiketrains(
@@ -71,4 +73,15 @@ def to_spiketrains(
     if isinstance(source, str | bytes | os.PathLike):
         raise TypeError("to_spiketrains takes data in memory. For a path, use read_spiketrains.")
     clock, window = requested_clock(time_unit, sampling_rate), requested_window(t_start, t_stop)
-    return assemble(from_arrays(source, ids), clock, window)
+    adapter = from_neo if _is_neo(source) and ids is None else adapter_for(source)
+    if adapter is None:
+        return assemble(from_arrays(source, ids), clock, window)
+    if ids is not None:
+        raise TypeError(f"A {type(source).__name__} has its own ids. Leave ids out.")
+    return assemble(adapter(source), clock, window)
+
+
+def _is_neo(source: Any) -> bool:
+    if isinstance(source, list | tuple) and source:
+        return all(map(_is_neo, source))
+    return type(source).__module__.startswith("neo.")

@@ -20,9 +20,22 @@ class Options:
     """The options of `read_spiketrains` that a reader may need while it parses."""
 
     clock: Clock | None = None
-    columns: tuple[str, str] | None = None
+    columns: tuple[str | int, str | int] | None = None
     decimal: str | None = None
     max_bytes: float = MAX_BYTES
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.columns is not None and not (
+            isinstance(self.columns, tuple | list)
+            and all(isinstance(column, str | int) for column in self.columns)
+            and len(self.columns) == len(set(self.columns)) == 2
+        ):
+            raise TypeError(
+                "columns must be two headings or positions, the units' and then the times', "
+                f"such as ('cell', 'onset'), not {self.columns!r}."
+            )
 
     def check_size(self, n_bytes: float) -> None:
         """Refuse spike data past the limit, before it is loaded."""

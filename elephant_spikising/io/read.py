@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,9 +14,18 @@ from .._extras import require
 from ..findings import UnitId
 from .assemble import assemble, requested_window
 from .clock import requested_clock
-from .files import Options
+from .files import MAX_BYTES, Options, damaged
 from .mea import read_mea
-from .phy import read_phy
+from .named_arrays import read_datasets, read_mat, read_npz
+from .neo_files import read_nex, read_nix
+from .nwb import read_nwb
+from .phy import is_phy, read_phy
+from .source import Source, text
+from .text import read_delimited, read_workbook
+from .unit_files import read_unit_files
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_PHY_FILES = ("params.py", "spike_times.npy", "spike_clusters.npy")
 
 
 def read_spiketrains(
@@ -28,13 +38,143 @@ def read_spiketrains(
     unit_ids: Iterable[UnitId] | None = None,
     labels: str | Iterable[str] | None = None,
     well: str | None = None,
+    columns: tuple[str | int, str | int] | None = None,
+    decimal: str | None = None,
+    max_bytes: float = MAX_BYTES,
 ) -> list[neo.SpikeTrain]:
-    """Read spike trains from a Phy folder or an MEA HDF5 file."""
-    options = Options(requested_clock(time_unit, sampling_rate))
+    """Read spike trains from a file or a folder, recognising its format by its contents.
+
+    It reads Phy and Kilosort folders, NWB, Axion spike lists, MEA HDF5, NeuroExplorer, NIX,
+    arrays of times and ids (``.npz``, ``.mat``, HDF5), a folder with a text file per unit, and
+    long or wide tables as text, gzipped text or ``.xlsx``. Nothing in a file is ever executed.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file or folder.
+    time_unit : pq.Quantity or str, optional
+        The unit of the times, such as ``pq.ms`` or ``"ms"``, where the file states none.
+        Without it, fractional times are taken as seconds, with a finding, if that is plausible.
+        Whole numbers are never guessed.
+    sampling_rate : pq.Quantity, optional
+        The rate, if the times are sample numbers. It replaces the one in Phy's ``params.py``.
+    t_start, t_stop : pq.Quantity, optional
+        The window. By default it is the file's own, or from 0 to the last spike, less any long
+        silence at either end. Spikes outside it are left out and counted.
+    unit_ids : iterable of int or str, optional
+        Read only these units.
+    labels : str or iterable of str, optional
+        Read only units with these curation labels, such as ``"good"``; ``"unlabelled"`` stands
+        for none. By default, all but ``"noise"``.
+    well : str, optional
+        Read only this well of a plate, such as ``"B2"``. By default, all wells.
+    columns : tuple, optional
+        The columns of a long table that hold the units and the times, in that order, as
+        headings or as positions from 0; or the names of those two arrays.
+    decimal : {".", ","}, optional
+        A table's decimal mark, where numbers such as ``1,234`` leave it open.
+    max_bytes : float, default 1 GiB
+        Text, or an array of spikes, that is larger than this once unpacked is refused.
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        Sorted float64 times in seconds, in one window, in the natural order of their ids. Each
+        has a ``name``, and the annotations ``unit_id`` and, where the file has them,
+        ``channel_id``, ``position``, ``well`` and ``quality``.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, has no spikes, or is ambiguous. The message says what settles it.
+    OSError
+        If the file cannot be opened.
+
+    Warns
+    -----
+    DataWarning
+        At most once, with all findings. They also travel with the trains into any result.
+
+    See Also
+    --------
+    to_spiketrains : The same, from arrays or other libraries' objects.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"path must name a file or folder, but is a {type(path).__name__}. For data in "
+            "memory, use to_spiketrains."
+        )
+    options = Options(requested_clock(time_unit, sampling_rate), columns, decimal, max_bytes)
     window = requested_window(t_start, t_stop)
-    if Path(path).is_dir():
-        source = read_phy(Path(path), options)
-    else:
-        with require("h5py", "io").File(path, "r") as file:
-            source = read_mea(file, options)
-    return assemble(source, options.clock, window, unit_ids=unit_ids, labels=labels, well=well)
+    location = Path(path).expanduser()
+    if not os.fspath(path) or not location.exists():
+        raise FileNotFoundError(f"There is no file or folder {os.fspath(path)!r}.")
+    try:
+        source = _read(location, options)
+        return assemble(source, options.clock, window, unit_ids=unit_ids, labels=labels, well=well)
+    except ValueError as error:
+        raise ValueError(f"{location}: {error}") from error.__cause__
+
+
+def _read(path: Path, options: Options) -> Source:
+    if path.is_dir():
+        return _read_folder(path, options)
+    if not path.is_file():
+        raise ValueError("This is not a regular file. Save the data to one first.")
+    if path.name in _PHY_FILES and is_phy(path.parent):
+        return read_phy(path.parent, options)
+    with path.open("rb") as stream:
+        start = stream.read(512 + len(_HDF5))
+    if not start:
+        raise ValueError("The file is empty.")
+    # MATLAB 7.3 puts a header of its own before the HDF5.
+    if start.startswith(_HDF5) or start[512:] == _HDF5:
+        return _read_hdf5(path, options)
+    if start.startswith(b"PK\x03\x04"):
+        return _read_zip(path, options)
+    if start.startswith(b"MATLAB 5.0 MAT-file"):
+        return read_mat(path, options)
+    if start.startswith(b"NEX1"):
+        return read_nex(path, options)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("This is an old or locked Excel file. Save it as plain .xlsx or .csv.")
+    return read_delimited(path, options)
+
+
+def _read_folder(folder: Path, options: Options) -> Source:
+    if is_phy(folder):
+        return read_phy(folder, options)
+    # Kilosort 4 and SpikeInterface put their output one level down.
+    inner = sorted(found.parent.name for found in folder.glob("*/spike_times.npy"))
+    if inner:
+        raise ValueError(f"The sorter's output is in its folder {inner[0]!r}. Name that instead.")
+    return read_unit_files(folder, options)
+
+
+def _read_hdf5(path: Path, options: Options) -> Source:
+    h5py = require("h5py", "io")
+    with damaged("The HDF5 file is truncated, damaged, or open for writing elsewhere"):
+        file = h5py.File(path, "r")
+    try:
+        with file:
+            if "nwb_version" in file.attrs or "nwb_version" in file:
+                return read_nwb(file, options)
+            if "spikes" in file and "sCount" in file:
+                return read_mea(file, options)
+            if text(file.attrs.get("format")) != "nix":
+                return read_datasets(file, options)
+    except (KeyError, OSError, RuntimeError, AttributeError, TypeError):
+        with damaged("The HDF5 file is damaged or incomplete"):
+            raise
+    options.check_size(path.stat().st_size)
+    return read_nix(path)
+
+
+def _read_zip(path: Path, options: Options) -> Source:
+    with damaged("The file is truncated or damaged"), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return read_workbook(path, options)
+    if all(name.endswith(".npy") for name in names):
+        return read_npz(path, options)
+    raise ValueError("This archive is neither .xlsx nor .npz. Unpack it, or save it as a table.")

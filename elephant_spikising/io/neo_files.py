@@ -1,0 +1,78 @@
+"""Neo's own objects, and the formats that Neo reads correctly."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from .._extras import require
+from .._units import magnitude, seconds
+from ..recording.trials import as_trials
+from .files import Options, damaged
+from .source import SECONDS, Source, Unit, text
+
+
+def from_neo(objects: Any) -> Source:
+    """Spike trains, a Segment or a Block of one, each train observed in its own window."""
+    trials = as_trials(objects)
+    if len(trials) > 1:
+        raise ValueError(
+            f"There are {len(trials)} segments, each with its own times. Pass the neo.Block "
+            "straight to the analysis, which takes them as trials, or one to to_spiketrains."
+        )
+    units = []
+    for unit_id, train in trials[0].items():
+        times = magnitude(train.times, pq.s, "A spike train")
+        if train.dtype == np.float32 and train.dimensionality == pq.s.dimensionality:
+            times = train.magnitude
+        window = [seconds(train.t_start, "t_start"), seconds(train.t_stop, "t_stop")]
+        observed = train.annotations.get("observed")
+        observed = (
+            window if observed is None else magnitude(observed, pq.s, "observed").clip(*window)
+        )
+        annotations = {
+            key: value.item() if isinstance(value, np.generic) else value
+            for key, value in train.annotations.items()
+            if key not in ("nix_name", "observed")
+        }
+        units.append(Unit(unit_id, times, annotations, np.reshape(observed, (-1, 2))))
+    return Source(units, SECONDS)
+
+
+def read_nix(path: Path) -> Source:
+    """Read the spike trains of a NIX file that Neo wrote."""
+    require("nixio", "io")
+    with damaged("Neo cannot read this NIX file"), neo.io.NixIO(str(path), mode="ro") as reader:
+        blocks = reader.read_all_blocks()
+    segments = [each for block in blocks for each in block.segments if len(each.spiketrains)]
+    if not segments:
+        raise ValueError("The NIX file has no spike trains.")
+    return from_neo(segments)
+
+
+def read_nex(path: Path, options: Options) -> Source:
+    """Read a NeuroExplorer file's neurons, but not the waveforms that repeat their spikes."""
+    with damaged("The NeuroExplorer file is truncated or damaged"):
+        reader = neo.rawio.NeuroExplorerRawIO(str(path))
+        reader.parse_header()
+    channels = reader.header["spike_channels"]
+    neurons = np.flatnonzero(channels["wf_units"] == "")
+    counts = {index: int(reader.spike_count(0, 0, index)) for index in neurons}
+    if not counts:
+        raise ValueError("The NeuroExplorer file has no neuron variables.")
+    options.check_size(4 * sum(counts.values()))
+    units = []
+    for index, count in counts.items():
+        with damaged("The NeuroExplorer file is truncated or damaged"):
+            ticks = reader.get_spike_timestamps(0, 0, index, None, None)
+        if ticks.size != count:
+            raise ValueError("The NeuroExplorer file is truncated. Copy or export it again.")
+        name = text(channels["name"][index]).partition("\0")[0]
+        units.append(Unit(name, reader.rescale_spike_timestamp(np.array(ticks), "float64")))
+    source = Source(units, SECONDS)
+    source.suggest_window(reader.segment_t_start(0, 0), reader.segment_t_stop(0, 0))
+    return source

@@ -1,0 +1,1 @@
+"""Tables of spike times, from cells of text to units."""

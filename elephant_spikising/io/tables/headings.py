@@ -1,0 +1,90 @@
+"""What a column's heading, or an array's name, says that it holds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from ..clock import SAMPLES, named_clock
+from ..source import Clock, listing
+
+_ID = r"s?(ids?|names?|numbers?|num|no|nr|index|idx|labels?)?"
+_SAMPLE = r"(spike|spk)?((sample|frame|tick)s?(index|indices|idx|numbers?|no)?)|spikeind(ex|ic)es"
+_CHANNEL = rf"(channel|chan|ch|electrode|elec|tetrode){_ID}"
+
+# For each role, patterns of the heading's letters and digits, the most telling first.
+_ROLES = {
+    "time": (
+        r"(spike|spk)s?time(stamp)?s?",
+        r"(event|peak)?time(stamp)?s?",
+        rf"t|ts|{_SAMPLE}",
+        r"spikes?",
+    ),
+    "unit": (
+        rf"(spike|spk)?unit{_ID}",
+        rf"(spike|spk)?(cluster|clu|neuron|cell){_ID}|spikelabels|senders?|gids?|nodeids?",
+        _CHANNEL,
+        r"ids?|i|name|labels?",
+    ),
+    "channel": (_CHANNEL,),
+    "well": (rf"well{_ID}",),
+    "quality": (r"quality", r"group", r"kslabel"),
+    "trial": (rf"(trial|sweep|repeat|repetition|session|recording|segment|file|plate){_ID}",),
+    "time_unit": (r"(time)?units?",),
+}
+
+
+def split_heading(heading: str) -> tuple[str, Clock | None]:
+    """A heading such as "Time (ms)" as its name and the clock that it states."""
+    ending = re.fullmatch(
+        r"(.*?)(?:[\s_]+in)?[\s_,/.-]*[(\[](?:in )?([^()\[\]]+)[)\]]\.?", heading, re.IGNORECASE
+    ) or re.fullmatch(r"(.*?)(?:[\s_]+in)?[\s_,/.-]+([^\W\d_]+)\.?", heading, re.IGNORECASE)
+    if ending and (clock := named_clock(ending[2])):
+        return ending[1], clock
+    return heading, None
+
+
+def time_clock(heading: str) -> Clock | None:
+    """The clock that the heading of the times states, even if it is an unknown one."""
+    return _as_time(heading)[1]
+
+
+def _as_time(heading: str) -> tuple[str, Clock | None]:
+    if len(heading) > 1 and (clock := named_clock(heading)):
+        return "t", clock
+    name, clock = split_heading(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+    if clock:
+        return name or "t", clock
+    if bracketed := re.fullmatch(r"(.*?)[(\[](.+)[)\]]", heading):
+        return bracketed[1], Clock(bracketed[2], None)
+    return heading, SAMPLES if re.fullmatch(_SAMPLE, _squash(heading)) else None
+
+
+def _squash(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def matching(headings: Sequence[str], role: str) -> list[int]:
+    """The columns that are equally the best for a role."""
+    names = [_squash(_as_time(x[:80])[0] if role == "time" else x) for x in headings]
+    for pattern in _ROLES[role]:
+        if found := [index for index, name in enumerate(names) if re.fullmatch(pattern, name)]:
+            return found
+    return []
+
+
+def find(headings: Sequence[str], role: str) -> int | None:
+    """The one column for a role, if there is any."""
+    found = matching(headings, role)
+    if role == "time" and len(found) > 1:
+        # The same times in several units: take the finest, which has lost least to rounding.
+        clocks = {time_clock(headings[index]): index for index in found}
+        known = {x.per_second: index for x, index in clocks.items() if x and x.per_second}
+        if known and len(clocks) == len(found):
+            return known[max(known)]
+    if len(found) > 1 and role in ("time", "unit"):
+        raise ValueError(
+            f"Each of {listing(headings[index] for index in found)} could hold the spikes' "
+            f"{role}s. Keep one, or give read_spiketrains columns=(unit, time)."
+        )
+    return found[0] if found else None

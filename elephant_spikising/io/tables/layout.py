@@ -1,0 +1,111 @@
+"""Which layout a table has."""
+
+from __future__ import annotations
+
+from ..._spikes import Array
+from ...findings import Finding
+from ..clock import named_clock
+from ..padding import ascends
+from ..source import Source, Unit, group_rows, listing
+from .headings import find, matching, time_clock
+from .long import read_long
+from .numerals import is_missing, is_number
+from .table import Table, without_margins
+from .wide import UNCLEAR, read_unheaded, read_wide
+
+
+def read_table(table: Table) -> Source:
+    """Read a table by the columns given, by its headings, or else by what its columns hold."""
+    if table.options.columns:
+        source = read_long(table, *(_given(table, column) for column in table.options.columns))
+    else:
+        source = _read_recognised(without_margins(table))
+    source.clock = source.clock or table.title_clock()
+    source.findings += table.findings
+    return source
+
+
+def _given(table: Table, column: str | int) -> int:
+    if isinstance(column, int):
+        found = [column] if 0 <= column < len(table.columns) else []
+    else:
+        found = [k for k, x in enumerate(table.headings) if x.casefold() == column.casefold()]
+    if len(found) != 1:
+        raise ValueError(
+            f"columns names {column!r}, which is not one column of {listing(table.headings)}. "
+            "Give headings, or positions from 0."
+        )
+    return found[0]
+
+
+def _read_recognised(table: Table) -> Source:
+    # A column "unit" that says "ms" all the way down does not name the cells.
+    headings = [
+        "" if matching([heading], "time_unit") and _names_time_units(column) else heading
+        for heading, column in zip(table.headings, table.columns, strict=True)
+    ]
+    if not headings:
+        raise ValueError("There are no columns of spike times.")
+    if all(matching([heading], "time") for heading in headings) and len(headings) == 1:
+        (times,) = table.numbers([0])
+        return Source([Unit(0, times)], time_clock(headings[0]), may_be_padded=True)
+    unit, time = find(headings, "unit"), find(headings, "time")
+    if unit is not None and time is not None:
+        return read_long(table, unit, time)
+    if len(headings) == 2 and (source := _read_two_columns(table, unit, time)):
+        return source
+    if not any(headings):
+        return read_unheaded(table)
+    has_words = any(
+        not is_number(str(cell)) and not is_missing(str(cell))
+        for column in table.columns
+        for cell in column[:1]
+    )
+    # Single letters may just be the names of units.
+    telling = [index for index in (unit, time) if index is not None and len(headings[index]) > 1]
+    if telling or has_words:
+        raise ValueError(
+            f"Found no spike times with their units among {listing(table.headings)}. {UNCLEAR}"
+        )
+    return read_wide(table)
+
+
+def _names_time_units(column: Array) -> bool:
+    return all(named_clock(str(cell)) for cell in column[:100])
+
+
+def _read_two_columns(table: Table, unit: int | None, time: int | None) -> Source | None:
+    """A long table with unknown headings, if one column repeats as ids do and the other not."""
+    repeats = [_repeats_as_ids(column) for column in table.columns]
+    if repeats.count(True) != 1:
+        return None
+    ids = repeats.index(True)
+    if unit not in (None, ids) or time == ids:
+        return None
+    source = read_long(table, ids, 1 - ids)
+    if time is None and not all(ascends(each.times) for each in source.units):
+        raise ValueError(f"Column {2 - ids} is not in order, so may not hold times. {UNCLEAR}")
+    if time is not None and all(isinstance(x.id, int) and x.id < 2 for x in source.units):
+        raise ValueError(f"Column {ids + 1} may hold ids or binned spike counts. {UNCLEAR}")
+    message = (
+        f"Took column {ids + 1} for the units and column {2 - ids} for the times, by their "
+        "values. Give columns=(unit, time) to confirm or correct this."
+    )
+    source.findings.append(Finding("assumed_layout", message))
+    return source
+
+
+def _repeats_as_ids(column: Array) -> bool:
+    rows = group_rows(column)
+    names = [str(name) for name in rows]
+    if any(map(is_missing, names)):
+        return False
+    if not any(map(is_number, names)):
+        return len(rows) < column.size
+    if not all(isinstance(name, int) for name in rows):
+        return False
+    n_rows = column.size
+    for fill in (0, -1):  # Padding repeats too, but only at the end.
+        if fill in rows and rows[fill][0] == column.size - rows[fill].size:
+            n_rows -= rows.pop(fill).size
+    return 0 < len(rows) <= 0.75 * n_rows

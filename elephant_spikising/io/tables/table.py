@@ -1,0 +1,204 @@
+"""A table: named columns, found among a grid's titles and footers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._spikes import Array
+from ...findings import Finding
+from ..clock import named_clock
+from ..files import Options
+from ..source import Clock, listing
+from .cells import HEAD, Grid
+from .headings import matching
+from .numerals import is_missing, is_number, parse_numbers
+
+_COMMENTS = ("#", "%", "//")
+_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average|count)( .*|:)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text or of numbers. `headings` are blank where there are none."""
+
+    headings: list[str]
+    columns: list[Array]
+    lines: Array
+    options: Options = field(default_factory=Options)
+    row_word: str = "Line"
+    separator: str | None = None
+    ends_mid_line: bool = False
+    titles: list[list[str]] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    def where(self, row: int) -> str:
+        return f"{self.row_word} {self.lines[row]}"
+
+    def numbers(self, indices: Sequence[int]) -> list[Array]:
+        """These columns as numbers. Text is parsed together, since it has one decimal mark."""
+        written = [index for index in indices if self.columns[index].dtype.kind == "T"]
+        parsed = {}
+        if written:
+
+            def where(row: int, column: int) -> str:
+                index = written[column]
+                return f"{self.where(row)}, column {self.headings[index] or index + 1!r}"
+
+            cells = np.stack([self.columns[index] for index in written], axis=1)
+            values = parse_numbers(cells, where, self.options.decimal, self.separator)
+            parsed = dict(zip(written, values.T, strict=True))
+        return [parsed.get(index, self.columns[index]) for index in indices]
+
+    def keep(self, indices: Sequence[int]) -> Table:
+        """Only these columns."""
+        return replace(
+            self,
+            headings=[self.headings[index] for index in indices],
+            columns=[self.columns[index] for index in indices],
+        )
+
+    def title_clock(self) -> Clock | None:
+        """The unit that a title such as "Spike times (ms)" or "Time unit: ms" states."""
+        form = r"\btime(?:stamp)?s?(?: are| units?)?(?: in |\W*[(\[:=] ?|(?<=unit) )([^\W\d]+)"
+        titles = (" ".join(filter(None, row)) for row in self.titles)
+        words = (word for title in titles for word in re.findall(form, title, re.IGNORECASE))
+        clocks = {clock for word in words if (clock := named_clock(word))}
+        return clocks.pop() if len(clocks) == 1 else None
+
+
+def locate_table(grid: Grid, options: Options) -> Table:
+    """Split a grid into titles, a header if it has one, and the rows of data."""
+    head = grid.cells[:HEAD].tolist()
+    header, first = _header_and_first_row(head, options)
+    headings = [""] * grid.cells.shape[1] if header is None else head[header]
+    headings = [heading.lstrip("#% ") if k == 0 else heading for k, heading in enumerate(headings)]
+    if header is not None and first < len(head) and _is_row_of_units(head[first]):
+        pairs = zip(headings, head[first], strict=True)
+        headings = [f"{name} ({x.strip('()[]')})" if _is_unit(x) else name for name, x in pairs]
+        first += 1
+    body, findings = _without_notes(grid.rows(slice(first, None)))
+    if not body.cells.size:
+        raise ValueError("There are no rows of spike times.")
+    if header is not None and not headings[-1] and _counts_rows(body.cells[:, 0]):
+        # R gives its column of row names no heading, not even a blank one.
+        named = [heading for heading in headings if heading]
+        if headings[0] and (body.cells[:, len(named)] != "").any():
+            headings = ["", *headings[:-1]]
+    return Table(
+        headings,
+        list(body.cells.T),
+        body.lines,
+        options,
+        row_word="Line" if grid.separator else "Row",
+        separator=grid.separator,
+        ends_mid_line=grid.ends_mid_line and body.lines[-1] == grid.lines[-1],
+        titles=head[: first if header is None else header],
+        findings=findings,
+    )
+
+
+def without_margins(table: Table) -> Table:
+    """Without the unnamed columns that are empty, or that only number the rows."""
+    kept = []
+    for index, (heading, column) in enumerate(zip(table.headings, table.columns, strict=True)):
+        unnamed = re.fullmatch(r"|unnamed: \d+|index|row|#|no\.?", heading, re.IGNORECASE)
+        numbering = not kept and any(table.headings[index + 1 :]) and _counts_rows(column)
+        if not (unnamed and (numbering or (column.dtype.kind == "T" and (column == "").all()))):
+            kept.append(index)
+    return table.keep(kept)
+
+
+def _counts_rows(column: Array) -> bool:
+    first = str(column[0]) if column.size else ""
+    return first in ("0", "1") and all(
+        str(cell) == str(row) for row, cell in enumerate(column, int(first))
+    )
+
+
+def _header_and_first_row(head: list[list[str]], options: Options) -> tuple[int | None, int]:
+    wanted = {x.casefold() for x in options.columns or () if isinstance(x, str)}
+    for index, row in enumerate(head):
+        if wanted and wanted <= {cell.lstrip("#% ").casefold() for cell in row}:
+            return index, index + 1
+    # The last such row, because a line of settings above it may hold the same words.
+    for index in reversed(range(len(head))):
+        row = head[index]
+        if not all(map(_is_value, row)) and matching(row, "time") and matching(row, "unit"):
+            index = head.index(row)
+            return index, index + 1
+
+    def pattern(row: list[str]) -> set[int]:
+        return {column for column, cell in enumerate(row) if not _is_value(cell)}
+
+    # Data start with a run of rows that hold numbers, and text in the same columns if at all.
+    rows = [(k, row) for k, row in enumerate(head) if not row[0].startswith(_COMMENTS)]
+    data = [(k, pattern(row)) for k, row in rows if any(map(is_number, row))]
+    if not data:
+        raise ValueError(
+            "There is no table of spike times here. For any other layout, load the times "
+            "yourself and pass them to to_spiketrains."
+        )
+    patterns = [text for _, text in data]
+    usual = max(reversed(patterns), key=patterns.count)
+    first = next(k for k, text in data if text == usual)
+    words = [k for k, row in rows if k < data[-1][0] and not any(map(is_number, row))]
+    width = max(sum(map(bool, head[k])) for k, text in data if text == usual)
+    # Settings such as "Rate, 30000" look like data, but come before a full row of words.
+    full = [k for k in words if sum(map(bool, head[k])) >= width and pattern(head[k])]
+    if usual and full and full[0] > first:
+        first = full[0] + 1
+    above = first - 1 - (first > 1 and _is_row_of_units(head[first - 1]))
+    if above < 0:
+        return None, first
+    filled = sum(map(bool, head[above]))
+    is_comment = head[above][0].startswith(_COMMENTS)
+    if (filled >= max(width - 1, 2) or filled == width) and (filled == width or not is_comment):
+        return above, above + 1
+    return None, first
+
+
+def _is_value(cell: str) -> bool:
+    return is_missing(cell) or is_number(cell)
+
+
+def _is_unit(cell: str) -> bool:
+    return named_clock(cell.strip("()[]")) is not None
+
+
+def _is_row_of_units(row: list[str]) -> bool:
+    return any(map(_is_unit, row)) and not any(map(is_number, row))
+
+
+def _without_notes(body: Grid) -> tuple[Grid, list[Finding]]:
+    """Drop comments, and the totals and remarks that follow the data."""
+    if not body.cells.size:
+        return body, []
+    first = body.cells[:, 0]
+    comments = [
+        row
+        for mark in _COMMENTS
+        for row in np.flatnonzero(np.strings.startswith(first, mark))
+        # "#3" may be a unit's name, and "#N/A" a blank.
+        if not is_missing(first[row])
+        and (first[row].startswith(f"{mark} ") or not any(map(is_number, body.cells[row])))
+    ]
+    if comments:
+        body = body.rows(np.delete(np.arange(len(first)), comments))
+    end, notes = len(body.cells), []
+    while end:
+        cells = [cell for cell in body.cells[end - 1].tolist() if cell]
+        is_prose = all(re.search(r"\s|^\D+$", cell) and not _is_value(cell) for cell in cells)
+        if not (is_prose or _SUMMARY.fullmatch(cells[0])):
+            break
+        if (body.cells[: end - 1] == cells[0]).any():
+            break  # A unit's name, in a row that has lost its time.
+        end -= 1
+        notes.insert(0, " ".join(cells))
+    if not notes:
+        return body, []
+    message = f"Took the last rows for notes, not for spikes: {listing(notes, 3)}."
+    return body.rows(slice(end)), [Finding("rows_skipped", message)]

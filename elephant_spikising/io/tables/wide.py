@@ -1,0 +1,104 @@
+"""Wide tables: a column per unit, or a line per unit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._spikes import Array
+from ...findings import Finding, name_units
+from ..padding import ascends, mostly_repeats, strip_blanks
+from ..source import Source, Unit, listing, plain_ids
+from .headings import split_heading
+from .numerals import is_missing, is_number
+from .table import Table
+
+UNCLEAR = "Head the columns 'unit' and 'time', give columns=(unit, time), or use to_spiketrains."
+
+
+def read_wide(table: Table) -> Source:
+    """Read a column per unit, each headed with the unit's id and perhaps the unit of time."""
+    if "" in table.headings:
+        raise ValueError(
+            f"Column {table.headings.index('') + 1} has values but no heading. Name its unit. If "
+            "commas mark both decimals and cells, save the table with semicolons or tabs."
+        )
+    names, clocks = zip(*map(split_heading, table.headings), strict=True)
+    # The h of "cell_h" is no unit of time, unless every heading ends in it.
+    bracketed = all(
+        x.endswith((")", "]")) for x, y in zip(table.headings, clocks, strict=True) if y
+    )
+    stated = set(filter(None, clocks))
+    if len(stated) > 1 and (bracketed or all(clocks)):
+        raise ValueError(
+            f"The headings mix time units ({listing(sorted(clock.name for clock in stated))}). "
+            "Convert the columns to one, or pass each with its unit to to_spiketrains."
+        )
+    if not (bracketed or all(clocks)):
+        names, stated = tuple(table.headings), set()
+    source = _source(names, table.numbers(range(len(names))))
+    source.clock = stated.pop() if stated else None
+    unordered = [unit.id for unit in source.units if not ascends(unit.times)]
+    if 2 * len(unordered) > len(names):
+        message = (
+            f"{name_units(unordered)}: each column was taken for a unit's spike times, but these "
+            "are not in order. Check that the table holds spike times."
+        )
+        source.findings.append(Finding("assumed_layout", message, tuple(unordered)))
+    return source
+
+
+def read_unheaded(table: Table) -> Source:
+    """Read numbers under no header of words, going by the direction in which they rise."""
+    first = table.columns[0].tolist()
+    if len(table.columns) > 1 and not any(is_number(cell) or is_missing(cell) for cell in first):
+        rows = np.stack(table.numbers(range(1, len(table.columns))), axis=1)
+        if rows.shape[1] < 2 or len(set(first)) < len(first) or not all(map(ascends, rows)):
+            raise ValueError(f"The table has no header, and its layout is unclear. {UNCLEAR}")
+        return _source(first, list(rows))
+
+    matrix = np.stack(table.numbers(range(len(table.columns))), axis=1)
+    top, rest = matrix[0], matrix[1:]
+    is_whole = top % 1 == 0
+    could_be_ids = top.size > 1 and is_whole.all() and np.unique(top).size == top.size
+    if could_be_ids and rest.size and all(map(ascends, rest.T)):
+        counts_up = top[0] in (0, 1) and (np.diff(top) == 1).all()
+        if counts_up or (rest % 1 > 0).any() or not all(map(ascends, matrix.T)):
+            return _assumed(_source(top.tolist(), list(rest.T)), "the first row for unit ids")
+        if len(rest) >= top.size:
+            raise ValueError(
+                f"{table.where(0)} may hold unit ids or the first spikes. Head each column with "
+                "a name that has a letter in it, such as u1."
+            )
+    down, across = all(map(ascends, matrix.T)), all(map(ascends, matrix))
+    if down and across and 1 not in matrix.shape:
+        # Only the trains of a table with a line per unit can be much longer than it is tall.
+        down, across = len(matrix) > 2 * top.size, top.size > 2 * len(matrix)
+    if top.size == 1 or (down and len(matrix) > 1):
+        trains, layout = list(matrix.T), "each column for a unit"
+    elif across and (top.size > 3 or len(matrix) <= 3):
+        trains, layout = list(matrix), "each line for a unit"
+    else:
+        raise ValueError(f"The table has no header, and its layout is unclear. {UNCLEAR}")
+    starts_whole = (matrix[:, 0] % 1 == 0).all() and matrix[:, 0].any()
+    if len(matrix) > 3 and starts_whole and (matrix % 1 > 0).any():
+        raise ValueError(f"The first column may hold ids or spike times. {UNCLEAR}")
+    return _assumed(_source(range(len(trains)), trains), f"{layout}, numbered from 0")
+
+
+def _assumed(source: Source, what: str) -> Source:
+    message = f"The table has no header of names, so the reader took {what}."
+    source.findings.append(Finding("assumed_layout", message))
+    return source
+
+
+def _source(names: Sequence[object], trains: Sequence[Array]) -> Source:
+    units = [Unit(*pair) for pair in zip(plain_ids(names), map(strip_blanks, trains), strict=True)]
+    for unit in units:
+        if mostly_repeats(unit.times):
+            raise ValueError(
+                f"The values of {unit.id!r} repeat as ids or counts do, not as spike times. "
+                + UNCLEAR
+            )
+    return Source(units, may_be_padded=True)
