@@ -106,7 +106,7 @@ def _from_monitor(monitor: Any) -> Source:
     units = [Unit(index, times[rows.get(index, [])]) for index in range(len(monitor.source))]
     source = Source(units, SECONDS)
     # The clock is shared, so a later simulation may have reset it.
-    source.suggest_window(0.0, float(monitor.clock.t_))
+    source.suggest_window(0.0, float(monitor.clock.t_[:]))
     return source
 
 

@@ -17,10 +17,12 @@ from .source import SECONDS, Clock, Source, Unit, plain_ids, units_from_labels, 
 
 def from_arrays(source: Any, ids: Any) -> Source:
     """Times with an id each, or a train per unit in a mapping, a sequence or a matrix's rows."""
+    if ids is None and hasattr(source, "iloc") and any(map(np.ndim, source.iloc[:1])):
+        source, ids = source.to_numpy(), source.index  # A pandas Series of trains.
     if isinstance(source, Mapping):
         if ids is not None:
             raise TypeError("A mapping's keys are its ids. Leave ids out.")
-        return _from_trains(list(source.values()), list(source), rectangular=False)
+        return _from_trains(list(source.values()), list(source))
     if not isinstance(source, Iterable):
         raise TypeError(
             f"Cannot take spike times from a {type(source).__name__}. Give arrays, a DataFrame, "
@@ -42,8 +44,7 @@ def from_arrays(source: Any, ids: Any) -> Source:
     else:
         flat = len(source) > 0 and all(np.isscalar(x) or _is_one_quantity(x) for x in source)
     if not flat:
-        rectangular = len({np.size(train) for train in source}) == 1
-        return _from_trains(list(source), ids, rectangular=rectangular)
+        return _from_trains(list(source), ids)
     times, clock = _bare(source, "The spike times")
     if ids is None:
         return Source([Unit(0, times)], clock, may_be_padded=True)
@@ -52,13 +53,13 @@ def from_arrays(source: Any, ids: Any) -> Source:
     return Source(units_from_labels(times, ids), clock, may_be_padded=True)
 
 
-def _from_trains(trains: Sequence[Any], ids: Any, *, rectangular: bool) -> Source:
+def _from_trains(trains: Sequence[Any], ids: Any) -> Source:
     if ids is not None and len(ids) != len(trains):
         raise ValueError(f"There are {len(trains)} trains but {len(ids)} ids; each needs one id.")
     names = plain_ids(range(len(trains)) if ids is None else ids)
     bare = [_bare(x, f"Unit {name!r}") for name, x in zip(names, trains, strict=True)]
     rows = [times for times, _ in bare]
-    if rectangular:
+    if len(rows) > 1 and len({times.size for times in rows}) == 1:
         if ids is None:
             _check_rows_are_units(rows)
         rows = [strip_blanks(times) for times in rows]

@@ -15,11 +15,9 @@ from ..findings import ANNOTATION, Finding, from_annotations, name_units, to_ann
 from .choice import choose_units, in_natural_order, mark_wells
 from .clock import settle_clock
 from .padding import strip_fill
+from .precision import coarse_times
 from .source import Clock, Source, Unit
-from .window import choose_window, covered, crop, gaps_finding, observed_together
-
-# Rounding to a longer step than this, in seconds, blurs a synapse's peak in a correlogram.
-_COARSEST_STEP = 1e-4
+from .window import check_gaps, choose_window, crop, observed_together
 
 
 def requested_window(t_start: Any, t_stop: Any) -> tuple[float | None, float | None]:
@@ -59,7 +57,7 @@ def assemble(
 
     # The clock and the window come from all units, so that any choice of them lines up.
     per_second, noted = settle_clock(list(stored.values()), source.clock, clock)
-    findings += noted + _coarse_times(chosen, per_second)
+    findings += noted + coarse_times(chosen, per_second)
     for times in stored.values():
         times /= per_second
     start, stop = (None if end is None else end / per_second for end in (source.start, source.stop))
@@ -71,9 +69,11 @@ def assemble(
     start, stop, noted = choose_window(list(stored.values()), (start, stop), window)
     findings += noted
     common = {}
-    if observed and len(shared := covered([shared, np.array([[start, stop]])])) > 1:
-        findings.append(gaps_finding(shared))
-        common["observed"] = shared.ravel() * pq.s  # Flat, since NIX drops 2-D annotations.
+    if observed:
+        shared, noted = check_gaps(shared, start, stop)
+        findings += noted
+        if noted:
+            common["observed"] = shared.ravel() * pq.s  # Flat, since NIX drops 2-D annotations.
 
     trains = [crop(stored[unit.id], start, stop) for unit in chosen]
     if not any(times.size for times in trains):
@@ -91,23 +91,6 @@ def _finite_and_sorted(unit: Unit) -> Array:
         )
     times = np.asarray(unit.times, dtype=np.float64)
     return np.sort(times[np.isfinite(times)])
-
-
-def _coarse_times(units: Sequence[Unit], per_second: float) -> list[Finding]:
-    steps = {
-        unit.id: float(np.spacing(np.abs(unit.times).max())) / per_second
-        for unit in units
-        if unit.times.size and unit.times.dtype in (np.float16, np.float32)
-    }
-    coarse = [unit_id for unit_id, step in steps.items() if step > _COARSEST_STEP]
-    if not coarse:
-        return []
-    message = (
-        f"{name_units(coarse)}: times were stored as float32 or less, in steps of up to "
-        f"{1e3 * max(steps.values()):.2g} ms, which is too coarse for synaptic lags. Export them "
-        "again as float64 or as sample numbers."
-    )
-    return [Finding("coarse_times", message, tuple(coarse))]
 
 
 def _outside_window(

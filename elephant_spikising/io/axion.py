@@ -33,11 +33,11 @@ def read_axion(table: Table) -> Source:
     spikes = table.keep(columns)
     source = read_long(spikes, 0, 1)
     for unit in source.units:
-        if not PLATE_NAME.fullmatch(str(unit.id)):
+        if not (unit.times.size and PLATE_NAME.fullmatch(str(unit.id))):
             row = (spikes.columns[0] == unit.id).argmax()
             raise ValueError(
-                f"{table.where(row)}: {unit.id!r} is no electrode name such as B2_13. Check that "
-                "the file is complete."
+                f"{table.where(row)}: the spike of {unit.id!r} needs a time, and an electrode "
+                "such as B2_13. Check that the file is complete."
             )
     if section := _section(table):
         source.suggest_window(*section)

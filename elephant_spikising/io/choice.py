@@ -57,7 +57,7 @@ def choose_units(
         message = f"{name_units(noise)}: labelled noise, and left out. To keep it, give labels."
         if not units:
             raise ValueError(message)
-        findings.append(Finding("noise_left_out", message))
+        findings.append(Finding("noise_left_out", message, tuple(noise)))
     if not units:
         raise ValueError("unit_ids is empty, so there is no unit to read.")
     return units, findings

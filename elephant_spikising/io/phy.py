@@ -118,10 +118,12 @@ def _labels(folder: Path, options: Options) -> dict[str, str]:
 
 def _column(path: Path, names: tuple[str, ...], options: Options) -> dict[str, str]:
     """A column of a table of clusters, by cluster id; empty if there is no such column."""
-    lines = read_text(path, options).splitlines() if path.exists() else []
-    lines = [line for line in lines if line.strip(' \t,;"')]
-    if not lines:
+    if not path.exists():
         return {}
+    try:
+        lines = [line for line in read_text(path, options).split("\n") if line.strip(' \t,;"')]
+    except ValueError:
+        lines = []
     for first, line in enumerate(lines):  # noqa: B007
         separator = next((mark for mark in "\t;," if mark in line), None)
         header = [cell.strip(' "').lower().replace(" ", "_") for cell in line.split(separator)]

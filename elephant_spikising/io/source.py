@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -68,7 +69,7 @@ def text(value: Any) -> str:
         value = value.decode(errors="replace")
     if value is None or (isinstance(value, float | np.floating) and np.isnan(value)):
         return ""
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def plain_ids(values: Iterable[Any]) -> list[UnitId]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from .axion import is_axion, read_axion
@@ -14,7 +15,17 @@ from .tables.table import locate_table
 
 def read_delimited(path: Path, options: Options) -> Source:
     """Read a table with any usual separator."""
-    return _read_grid(text_grid(read_text(path, options), options), options)
+    return _read_grid(text_grid(_not_markup(read_text(path, options)), options), options)
+
+
+def _not_markup(content: str) -> str:
+    # Split at its commas, JSON can pass for a table.
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{\d]|<\?xml|<!doctype|<html)', content, re.IGNORECASE):
+        raise ValueError(
+            "This is JSON, XML or a web page, not a table. If it holds spike times, load them "
+            "yourself and pass them to to_spiketrains."
+        )
+    return content
 
 
 def read_workbook(path: Path, options: Options) -> Source:

@@ -48,16 +48,19 @@ def observed_together(observed: Mapping[UnitId, Array]) -> tuple[Array, list[Fin
     return shared, [Finding("different_windows", message, tuple(short))]
 
 
-def gaps_finding(observed: Array) -> Finding:
-    """Says that a window holds time in which the units were not observed."""
-    gaps = observed.ravel()[1:-1].reshape(-1, 2)
-    return Finding(
-        "observation_gaps",
+def check_gaps(observed: Array, start: float, stop: float) -> tuple[Array, list[Finding]]:
+    """The observed part of a window, with a finding if it holds gaps between intervals."""
+    window = np.array([[start, stop]])
+    gaps = covered([observed.ravel()[1:-1].reshape(-1, 2), window])
+    if not gaps.size:
+        return window, []
+    message = (
         f"The units were not observed for {np.diff(gaps).sum():.6g} s of the window, in "
         f"{len(gaps)} gap{'s' * (len(gaps) > 1)} (the first from {gaps[0, 0]:.10g} s to "
         f"{gaps[0, 1]:.10g} s). Shared silence looks like excitation, so give analyses "
-        "epochs=spiketrains[0].annotations['observed'].reshape(-1, 2).",
+        "epochs=spiketrains[0].annotations['observed'].reshape(-1, 2)."
     )
+    return covered([observed, window]), [Finding("observation_gaps", message)]
 
 
 def choose_window(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 import zipfile
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -145,9 +146,11 @@ def _separator(head: list[str], options: Options) -> str:
 
 
 def _grid(rows: Iterable[tuple[int, list[str]]], options: Options) -> Grid:
-    blocks, lines, n_rows, width = [], [], 0, 0
+    blocks: deque[Array] = deque()
+    lines, n_rows, width = [], 0, 0
     rows = _before_trailer(rows)
-    while chunk := list(islice(rows, 20_000)):
+    # Small chunks die before the garbage collector starts to scan them over and over.
+    while chunk := list(islice(rows, 256)):
         widest = max(len(row) for _, row in chunk)
         n_rows, width = n_rows + len(chunk), max(width, widest)
         options.check_size(2 * n_rows * width)  # As if short rows were filled out.
@@ -158,7 +161,7 @@ def _grid(rows: Iterable[tuple[int, list[str]]], options: Options) -> Grid:
         lines.append(np.array([line for line, _ in chunk])[filled])
     cells, row = np.zeros((sum(map(len, blocks)), width), dtype=_TEXT), 0
     while blocks:
-        block = blocks.pop(0)
+        block = blocks.popleft()
         cells[row : row + len(block), : block.shape[1]] = block
         row += len(block)
     return Grid(cells, np.concatenate(lines) if lines else np.zeros(0, int))

@@ -36,6 +36,7 @@ _ROLES = {
 
 def split_heading(heading: str) -> tuple[str, Clock | None]:
     """A heading such as "Time (ms)" as its name and the clock that it states."""
+    heading = heading.replace("\uff08", "(").replace("\uff09", ")")  # East Asian brackets.
     ending = re.fullmatch(
         r"(.*?)(?:[\s_]+in)?[\s_,/.-]*[(\[](?:in )?([^()\[\]]+)[)\]]\.?", heading, re.IGNORECASE
     ) or re.fullmatch(r"(.*?)(?:[\s_]+in)?[\s_,/.-]+([^\W\d_]+)\.?", heading, re.IGNORECASE)

@@ -46,7 +46,7 @@ def _read_recognised(table: Table) -> Source:
     ]
     if not headings:
         raise ValueError("There are no columns of spike times.")
-    if all(matching([heading], "time") for heading in headings) and len(headings) == 1:
+    if len(headings) == 1 and matching(headings, "time"):
         (times,) = table.numbers([0])
         return Source([Unit(0, times)], time_clock(headings[0]), may_be_padded=True)
     unit, time = find(headings, "unit"), find(headings, "time")
@@ -56,11 +56,7 @@ def _read_recognised(table: Table) -> Source:
         return source
     if not any(headings):
         return read_unheaded(table)
-    has_words = any(
-        not is_number(str(cell)) and not is_missing(str(cell))
-        for column in table.columns
-        for cell in column[:1]
-    )
+    has_words = any(map(_holds_words, table.columns))
     # Single letters may just be the names of units.
     telling = [index for index in (unit, time) if index is not None and len(headings[index]) > 1]
     if telling or has_words:
@@ -68,6 +64,11 @@ def _read_recognised(table: Table) -> Source:
             f"Found no spike times with their units among {listing(table.headings)}. {UNCLEAR}"
         )
     return read_wide(table)
+
+
+def _holds_words(column: Array) -> bool:
+    cells = [cell for cell in map(str, column[:100]) if not is_missing(cell)]
+    return 2 * sum(map(is_number, cells)) < len(cells)
 
 
 def _names_time_units(column: Array) -> bool:

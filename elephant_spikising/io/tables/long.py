@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -33,31 +34,46 @@ def read_long(table: Table, unit: int, time: int) -> Source:
     rows = _rows_by_unit(table, unit, times, columns, source.findings)
     _check_one_clock(table, times, unit)
     on_electrodes = "elec" in table.headings[unit].casefold()
+    disputed = []
     for unit_id, own in rows.items():
         _check_complete(table, unit_id, own, times, time)
         annotations: dict[str, UnitId] = {"quality": UNSORTED} if on_electrodes else {}
         for annotation, index in columns.items():
-            values = [x for x in group_rows(table.columns[index][own]) if not is_missing(str(x))]
+            values = _distinct(table.columns[index][own], annotation)
             if len(values) == 1:
-                annotations[annotation] = values[0]
-        if "well" in annotations:
-            annotations["well"] = str(annotations["well"])
-        if isinstance(label := annotations.pop("quality", None), str):
-            annotations["quality"] = label.lower()
+                annotations[annotation] = values.pop()
+            elif values:
+                disputed.append(unit_id)
         # A lone row with no time is how a long table lists a silent unit.
         silent = own.size == 1 and _is_blank(table.columns[time][own[0]])
         source.units.append(Unit(unit_id, times[own[:0] if silent else own], annotations))
 
-    spellings: dict[str, list[UnitId]] = {}
-    for unit_id in rows:
-        spellings.setdefault("".join(str(unit_id).casefold().split()), []).append(unit_id)
-    if alike := [unit_id for group in spellings.values() if len(group) > 1 for unit_id in group]:
-        message = (
-            f"{name_units(alike)}: the ids differ only in case or spacing, and were kept apart. "
-            "If they name one unit, spell them alike."
-        )
-        source.findings.append(Finding("similar_ids", message, tuple(alike)))
+    if disputed:
+        message = f"{name_units(disputed)}: the rows disagree on the label, so it was left blank."
+        source.findings.append(Finding("mixed_labels", message, tuple(disputed)))
+    source.findings += _similar_ids(rows)
     return source
+
+
+def _distinct(cells: Array, annotation: str) -> set[UnitId]:
+    values = {value for value in group_rows(cells) if not is_missing(str(value))}
+    if annotation == "quality":  # A numeric "group" is a shank or a tetrode.
+        return {value.lower() for value in values if isinstance(value, str)}
+    return set(map(str, values)) if annotation == "well" else values
+
+
+def _similar_ids(unit_ids: Iterable[UnitId]) -> list[Finding]:
+    spellings: dict[str, list[UnitId]] = {}
+    for unit_id in unit_ids:
+        spellings.setdefault("".join(str(unit_id).casefold().split()), []).append(unit_id)
+    alike = [unit_id for group in spellings.values() if len(group) > 1 for unit_id in group]
+    if not alike:
+        return []
+    message = (
+        f"{name_units(alike)}: the ids differ only in case or spacing, and were kept apart. "
+        "If they name one unit, spell them alike."
+    )
+    return [Finding("similar_ids", message, tuple(alike))]
 
 
 def _is_blank(cell: object) -> bool:

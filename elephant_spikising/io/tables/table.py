@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,7 +15,7 @@ from ..clock import named_clock
 from ..files import Options
 from ..source import Clock, listing
 from .cells import HEAD, Grid
-from .headings import matching
+from .headings import matching, split_heading
 from .numerals import is_missing, is_number, parse_numbers
 
 _COMMENTS = ("#", "%", "//")
@@ -78,7 +79,12 @@ def locate_table(grid: Grid, options: Options) -> Table:
     headings = [heading.lstrip("#% ") if k == 0 else heading for k, heading in enumerate(headings)]
     if header is not None and first < len(head) and _is_row_of_units(head[first]):
         pairs = zip(headings, head[first], strict=True)
-        headings = [f"{name} ({x.strip('()[]')})" if _is_unit(x) else name for name, x in pairs]
+        headings = [
+            f"{name} ({unit.strip('()[]')})"
+            if _is_unit(unit) and not split_heading(name)[1]
+            else name
+            for name, unit in pairs
+        ]
         first += 1
     body, findings = _without_notes(grid.rows(slice(first, None)))
     if not body.cells.size:
@@ -102,9 +108,11 @@ def locate_table(grid: Grid, options: Options) -> Table:
 
 
 def without_margins(table: Table) -> Table:
-    """Without the unnamed columns that are empty, or that only number the rows."""
+    """Without the columns of remarks, and the unnamed ones that are empty or number the rows."""
     kept = []
     for index, (heading, column) in enumerate(zip(table.headings, table.columns, strict=True)):
+        if re.fullmatch(r"(remark|note|comment|description)s?", heading, re.IGNORECASE):
+            continue
         unnamed = re.fullmatch(r"|unnamed: \d+|index|row|#|no\.?", heading, re.IGNORECASE)
         numbering = not kept and any(table.headings[index + 1 :]) and _counts_rows(column)
         if not (unnamed and (numbering or (column.dtype.kind == "T" and (column == "").all()))):
@@ -131,34 +139,49 @@ def _header_and_first_row(head: list[list[str]], options: Options) -> tuple[int 
             index = head.index(row)
             return index, index + 1
 
-    def pattern(row: list[str]) -> set[int]:
-        return {column for column, cell in enumerate(row) if not _is_value(cell)}
+    return _header_by_shape(head)
 
-    # Data start with a run of rows that hold numbers, and text in the same columns if at all.
-    rows = [(k, row) for k, row in enumerate(head) if not row[0].startswith(_COMMENTS)]
-    data = [(k, pattern(row)) for k, row in rows if any(map(is_number, row))]
-    if not data:
+
+def _header_by_shape(head: list[list[str]]) -> tuple[int | None, int]:
+    """Find the data as the rows with numbers, and with words in the usual columns if in any."""
+    words_in = {
+        index: frozenset(column for column, cell in enumerate(row) if not _is_value(cell))
+        for index, row in enumerate(head)
+        if any(map(is_number, row)) and not _is_comment(row)
+    }
+    if not words_in:
         raise ValueError(
             "There is no table of spike times here. For any other layout, load the times "
             "yourself and pass them to to_spiketrains."
         )
-    patterns = [text for _, text in data]
-    usual = max(reversed(patterns), key=patterns.count)
-    first = next(k for k, text in data if text == usual)
-    words = [k for k, row in rows if k < data[-1][0] and not any(map(is_number, row))]
-    width = max(sum(map(bool, head[k])) for k, text in data if text == usual)
-    # Settings such as "Rate, 30000" look like data, but come before a full row of words.
-    full = [k for k in words if sum(map(bool, head[k])) >= width and pattern(head[k])]
-    if usual and full and full[0] > first:
-        first = full[0] + 1
-    above = first - 1 - (first > 1 and _is_row_of_units(head[first - 1]))
-    if above < 0:
-        return None, first
-    filled = sum(map(bool, head[above]))
-    is_comment = head[above][0].startswith(_COMMENTS)
-    if (filled >= max(width - 1, 2) or filled == width) and (filled == width or not is_comment):
-        return above, above + 1
-    return None, first
+    usual = Counter(reversed(words_in.values())).most_common(1)[0][0]
+    data = [index for index, words in words_in.items() if words == usual]
+    filled = [sum(map(bool, row)) for row in head]
+    width = max(filled[index] for index in data)
+    # A header may leave one cell blank, over the row numbers. A title has fewer.
+    full = [
+        index
+        for index, row in enumerate(head[: data[-1]])
+        if (filled[index] == width or (filled[index] >= max(width - 1, 2) and not _is_comment(row)))
+        and not _is_row_of_units(row)
+    ]
+    # Settings such as "Rate, 30000" look like a long table's rows, but come before its header.
+    worded = [k for k in full if not any(map(is_number, head[k])) and (usual or k < data[0])]
+    if worded:
+        header = max((index for index in worded if index < data[0]), default=worded[0])
+        return header, header + 1
+    # Ids may be partly numbers, as in "1, 2a, 2b". Rows with fractions are faulty data.
+    first = data[0]
+    while first - 1 in full and any(re.fullmatch(r"\d*[.,]\d+", x) for x in head[first - 1]):
+        first -= 1
+    return (first - 1 if first - 1 in full and not usual else None), first
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    # "#3" may be a unit's name, and "#N/A" or "#DIV/0!" a spreadsheet's error.
+    if not row[0].startswith(_COMMENTS) or re.fullmatch(r"#[A-Z/0]{3,}[!?]?", row[0]):
+        return False
+    return " " in row[0] or not any(map(is_number, row))
 
 
 def _is_value(cell: str) -> bool:
@@ -170,7 +193,11 @@ def _is_unit(cell: str) -> bool:
 
 
 def _is_row_of_units(row: list[str]) -> bool:
-    return any(map(_is_unit, row)) and not any(map(is_number, row))
+    """Whether a row only says what the columns are measured in, as in "-, ms, mV"."""
+    short = all(len(cell) < 5 or _is_unit(cell) for cell in row)
+    return all(map(is_missing, row)) or (
+        short and any(map(_is_unit, row)) and not any(map(is_number, row))
+    )
 
 
 def _without_notes(body: Grid) -> tuple[Grid, list[Finding]]:
@@ -182,9 +209,7 @@ def _without_notes(body: Grid) -> tuple[Grid, list[Finding]]:
         row
         for mark in _COMMENTS
         for row in np.flatnonzero(np.strings.startswith(first, mark))
-        # "#3" may be a unit's name, and "#N/A" a blank.
-        if not is_missing(first[row])
-        and (first[row].startswith(f"{mark} ") or not any(map(is_number, body.cells[row])))
+        if _is_comment(body.cells[row].tolist())
     ]
     if comments:
         body = body.rows(np.delete(np.arange(len(first)), comments))

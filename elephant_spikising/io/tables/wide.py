@@ -37,7 +37,9 @@ def read_wide(table: Table) -> Source:
         )
     if not (bracketed or all(clocks)):
         names, stated = tuple(table.headings), set()
-    source = _source(names, table.numbers(range(len(names))))
+    columns = table.numbers(range(len(names)))
+    filled = ~np.all([np.isnan(column) for column in columns], axis=0)
+    source = _source(names, [column[filled] for column in columns])
     source.clock = stated.pop() if stated else None
     unordered = [unit.id for unit in source.units if not ascends(unit.times)]
     if 2 * len(unordered) > len(names):
@@ -60,11 +62,11 @@ def read_unheaded(table: Table) -> Source:
 
     matrix = np.stack(table.numbers(range(len(table.columns))), axis=1)
     top, rest = matrix[0], matrix[1:]
-    is_whole = top % 1 == 0
-    could_be_ids = top.size > 1 and is_whole.all() and np.unique(top).size == top.size
+    whole, fractional = matrix == np.floor(matrix), matrix > np.floor(matrix)
+    could_be_ids = top.size > 1 and whole[0].all() and np.unique(top).size == top.size
     if could_be_ids and rest.size and all(map(ascends, rest.T)):
         counts_up = top[0] in (0, 1) and (np.diff(top) == 1).all()
-        if counts_up or (rest % 1 > 0).any() or not all(map(ascends, matrix.T)):
+        if counts_up or fractional.any() or not all(map(ascends, matrix.T)):
             return _assumed(_source(top.tolist(), list(rest.T)), "the first row for unit ids")
         if len(rest) >= top.size:
             raise ValueError(
@@ -81,8 +83,8 @@ def read_unheaded(table: Table) -> Source:
         trains, layout = list(matrix), "each line for a unit"
     else:
         raise ValueError(f"The table has no header, and its layout is unclear. {UNCLEAR}")
-    starts_whole = (matrix[:, 0] % 1 == 0).all() and matrix[:, 0].any()
-    if len(matrix) > 3 and starts_whole and (matrix % 1 > 0).any():
+    starts_whole = whole[:, 0].all() and matrix[:, 0].any()
+    if len(matrix) > 3 and starts_whole and fractional.any():
         raise ValueError(f"The first column may hold ids or spike times. {UNCLEAR}")
     return _assumed(_source(range(len(trains)), trains), f"{layout}, numbered from 0")
 

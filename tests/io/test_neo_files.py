@@ -1,0 +1,55 @@
+import struct
+
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+
+
+def write_nix(path, *trials):
+    block = neo.Block()
+    for trains in trials:
+        block.segments.append(neo.Segment())
+        block.segments[-1].spiketrains.extend(trains)
+    with neo.io.NixIO(str(path), mode="ow") as io:
+        io.write_block(block)
+    return path
+
+
+@pytest.mark.parametrize("ids", [[2, 539], ["<b>x</b>", "=1+1"], ["007", "é"]])
+def test_trains_annotations_and_findings_survive_nix(tmp_path, read, convert, ids):
+    before = convert([[0.5, 1.5, 0, 0], []], ids)
+    before.trains[0].annotate(position=[8, 20] * pq.um, quality="good", channel_id=3, well="A1")
+    after = read(write_nix(tmp_path / "a.nix", before.trains))
+    assert (after.times, after.window) == (before.times, before.window)
+    assert after.findings == before.findings != {}
+    for name in ("quality", "channel_id", "well"):
+        assert after.annotation(name) == before.annotation(name)
+    assert after.annotation("position")[0].rescale("um").magnitude.tolist() == [8, 20]
+
+
+def test_neo_trains_share_the_overlap_of_their_windows(convert):
+    a = neo.SpikeTrain([1, 6, 9] * pq.s, t_stop=10 * pq.s, name="a")
+    b = neo.SpikeTrain([5500, 19000] * pq.ms, t_start=5 * pq.s, t_stop=20 * pq.s, name="b")
+    outcome = convert([b, a])
+    assert (outcome.times, outcome.window) == ({"a": [6, 9], "b": [5.5]}, (5, 10))
+    assert "different_windows" in outcome.findings
+    assert a.annotations == {}
+
+
+def test_segments_are_never_merged(tmp_path, read):
+    trials = [[neo.SpikeTrain([1] * pq.s, t_stop=2, name="a")] for _ in range(2)]
+    with pytest.raises(ValueError, match="2 segments"):
+        read(write_nix(tmp_path / "a.nix", *trials))
+
+
+def test_neuroexplorer_neurons_without_their_waveforms(read_content):
+    content = struct.pack("<4si256sdiii", b"NEX1", 104, b"", 1000, 0, 2000, 2).ljust(544, b"\0")
+    for kind, name, offset in [(3, b"sig1_wf", 960), (0, b"sig1", 968)]:
+        content += struct.pack("<ii64sii", kind, 100, name, offset, 2).ljust(208, b"\0")
+    content += np.array([500, 1500] * 2, "<i4").tobytes()
+    outcome = read_content(content)
+    assert (outcome.times, outcome.window) == ({"sig1": [0.5, 1.5]}, (0, 2))
+    for cut in (4, 5, 500):
+        with pytest.raises(ValueError, match="truncated"):
+            read_content(content[:-cut])

@@ -1,0 +1,97 @@
+from datetime import UTC, datetime
+
+import h5py
+import pynwb
+import pytest
+import quantities as pq
+
+from elephant_spikising.recording.prepare import prepare_recording
+
+TIMES = {6: [0.5, 1.0, 3.5], 191: [0.25, 3.0]}
+
+
+def new_file(**columns):
+    file = pynwb.NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    device = file.create_device("probe")
+    group = file.create_electrode_group("shank", "shank", "CA1", device)
+    for row in range(2):
+        file.add_electrode(id=10 + row, group=group, location="CA1", rel_x=8.0, rel_y=20.0 * row)
+    if "quality" in columns:
+        file.add_unit_column("quality", "curation")
+    for row, (unit_id, times) in enumerate(TIMES.items()):
+        file.add_unit(id=unit_id, spike_times=times, **{k: v[row] for k, v in columns.items()})
+    return file
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(file):
+        with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as io:
+            io.write(file)
+        return tmp_path / "a.nwb"
+
+    return write
+
+
+def test_without_obs_intervals(save, read):
+    file = new_file(quality=["Good", ""], electrodes=[[1], [0, 1]])
+    file.add_epoch(0.0, 4.0)
+    outcome = read(save(file))
+    assert (outcome.times, outcome.window, outcome.findings) == (TIMES, (0, 4), {})
+    assert outcome.annotation("quality") == ["good", None]
+    assert outcome.annotation("channel_id") == [11, None]
+    assert outcome.annotation("position")[0].magnitude.tolist() == [8, 20]
+
+
+def test_an_epoch_does_not_cut_spikes(save, read):
+    file = new_file()
+    file.add_epoch(0.0, 1.0)
+    assert read(save(file)).times == TIMES
+
+
+def test_the_remedy_for_gaps_works(save, read):
+    outcome = read(save(new_file(obs_intervals=[[[0.0, 1.5], [2.5, 4.0]]] * 2)))
+    assert (outcome.times, outcome.window) == (TIMES, (0, 4))
+    assert "epochs=" in outcome.findings["observation_gaps"].message
+    epochs = outcome.trains[0].annotations["observed"].reshape(-1, 2)
+    assert prepare_recording(outcome.trains, epochs).spikes.epochs.tolist() == [[0, 1.5], [2.5, 4]]
+
+
+def test_gaps_outside_the_window_do_not_matter(save, read):
+    path = save(new_file(obs_intervals=[[[0.0, 1.5], [2.5, 4.0]]] * 2))
+    assert "observation_gaps" not in read(path, t_stop=1.5 * pq.s).findings
+    assert "observation_gaps" in read(path, t_stop=2 * pq.s).findings
+
+
+def test_units_observed_at_different_times(save, read):
+    path = save(new_file(obs_intervals=[[[0.0, 2.0], [2.0, 4.0]], [[0.0, 3.25]]]))
+    outcome = read(path)
+    assert (outcome.window, outcome.times[6]) == ((0, 3.25), [0.5, 1.0])
+    assert outcome.findings["different_windows"].unit_ids == (191,)
+    assert (read(path, unit_ids=[6]).window, read(path, unit_ids=[6]).findings) == ((0, 4), {})
+
+
+def test_invalid_times_are_gaps(save, read):
+    file = new_file()
+    file.add_invalid_time_interval(1.5, 2.0)
+    outcome = read(save(file))
+    assert outcome.trains[0].annotations["observed"].magnitude.tolist() == [0, 1.5, 2, 3.5]
+
+
+def test_a_units_table_as_a_dataframe(convert):
+    assert convert(new_file().units.to_dataframe()).times == TIMES
+
+
+def test_refusals(save, read):
+    with pytest.raises(ValueError, match="no time at which all units"):
+        read(save(new_file(obs_intervals=[[[0.0, 1.0]], [[2.0, 4.0]]])))
+    path = save(new_file())
+    for change, message in [
+        (lambda file: file["units/spike_times_index"].__setitem__(1, 4), "does not match"),
+        (lambda file: file.pop("units/id"), "damaged or incomplete"),
+        (lambda file: file.pop("units"), "no units table"),
+    ]:
+        with h5py.File(path, "r+") as file:
+            change(file)
+        with pytest.raises(ValueError, match=message):
+            read(path)
