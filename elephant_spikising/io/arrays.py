@@ -17,6 +17,8 @@ from .source import SECONDS, Clock, Source, Unit, plain_ids, units_from_labels, 
 
 def from_arrays(source: Any, ids: Any) -> Source:
     """Times with an id each, or a train per unit in a mapping, a sequence or a matrix's rows."""
+    # A Brian2 monitor's `t` and `i` are views, which give their values when sliced.
+    source, ids = (x[:] if type(x).__name__ == "VariableView" else x for x in (source, ids))
     if ids is None and hasattr(source, "iloc") and any(map(np.ndim, source.iloc[:1])):
         source, ids = source.to_numpy(), source.index  # A pandas Series of trains.
     if isinstance(source, Mapping):
@@ -70,20 +72,15 @@ def _from_trains(trains: Sequence[Any], ids: Any) -> Source:
                 "spike times: a train per unit, or to_spiketrains(times, ids)."
             )
 
+    units = [Unit(*pair) for pair in zip(names, rows, strict=True)]
     clocks = {clock for times, clock in bare if times.size}
     if len(clocks) > 1:
         if None in clocks:
             raise ValueError("Some trains have a time unit and some do not. Give all of them one.")
-        per_second = [clock.per_second if clock else 1.0 for _, clock in bare]
-        rows = [_rescaled(*pair) for pair in zip(rows, per_second, strict=True)]
+        for unit, (_, clock) in zip(units, bare, strict=True):
+            unit.divisor = (clock and clock.per_second) or 1.0
         clocks = {SECONDS}
-    units = [Unit(*pair) for pair in zip(names, rows, strict=True)]
     return Source(units, next(iter(clocks), None), may_be_padded=True)
-
-
-def _rescaled(times: Array, per_second: float | None) -> Array:
-    # Times already in seconds keep their dtype, which tells whether they are too coarse.
-    return times if per_second == 1 else times.astype(np.float64) / per_second
 
 
 def _check_rows_are_units(rows: Sequence[Array]) -> None:

@@ -90,7 +90,7 @@ def _finite_and_sorted(unit: Unit) -> Array:
             f"Unit {unit.id!r} has spike times of type {unit.times.dtype}; they must be numbers."
         )
     times = np.asarray(unit.times, dtype=np.float64)
-    return np.sort(times[np.isfinite(times)])
+    return np.sort(times[np.isfinite(times)]) / unit.divisor
 
 
 def _outside_window(

@@ -53,8 +53,7 @@ def requested_clock(time_unit: Any, sampling_rate: Any) -> Clock | None:
         return None
     if not isinstance(time_unit, str):
         step = seconds(time_unit, "time_unit", positive=True)
-        # 1 / 1e-9 is not quite 1e9, and dividing by that would take times off their grid.
-        return Clock(f"steps of {step:g} s", float(f"{1 / step:.15g}"))
+        return Clock(f"steps of {step:g} s", steps_per_second(step))
     clock = named_clock(time_unit)
     if clock is None or clock.per_second is None:
         raise ValueError(
@@ -62,6 +61,11 @@ def requested_clock(time_unit: Any, sampling_rate: Any) -> Clock | None:
             "For sample numbers, give sampling_rate instead."
         )
     return clock
+
+
+def steps_per_second(step: float) -> float:
+    """The inverse, rounded: 1 / 1e-9 is not quite 1e9, and would take times off their grid."""
+    return float(f"{1 / step:.15g}")
 
 
 def settle_clock(

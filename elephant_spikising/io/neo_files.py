@@ -12,6 +12,7 @@ import quantities as pq
 from .._extras import require
 from .._units import magnitude, seconds
 from ..recording.trials import as_trials
+from .clock import steps_per_second
 from .files import Options, damaged
 from .source import SECONDS, Source, Unit, text
 
@@ -26,9 +27,6 @@ def from_neo(objects: Any) -> Source:
         )
     units = []
     for unit_id, train in trials[0].items():
-        times = magnitude(train.times, pq.s, "A spike train")
-        if train.dtype == np.float32 and train.dimensionality == pq.s.dimensionality:
-            times = train.magnitude
         window = [seconds(train.t_start, "t_start"), seconds(train.t_stop, "t_stop")]
         observed = train.annotations.get("observed")
         observed = (
@@ -39,7 +37,10 @@ def from_neo(objects: Any) -> Source:
             for key, value in train.annotations.items()
             if key not in ("nix_name", "observed")
         }
-        units.append(Unit(unit_id, times, annotations, np.reshape(observed, (-1, 2))))
+        divisor = steps_per_second(seconds(train.units, "A spike train's unit"))
+        units.append(
+            Unit(unit_id, train.magnitude, annotations, np.reshape(observed, (-1, 2)), divisor)
+        )
     return Source(units, SECONDS)
 
 

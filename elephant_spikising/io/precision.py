@@ -18,7 +18,9 @@ _RUN = 20
 
 def coarse_times(units: Sequence[Unit], per_second: float) -> list[Finding]:
     """A finding about the units whose finite times are too coarse for synaptic lags."""
-    steps = {unit.id: _step(unit.times, per_second) for unit in units if unit.times.size}
+    steps = {
+        unit.id: _step(unit.times, per_second * unit.divisor) for unit in units if unit.times.size
+    }
     coarse = [unit_id for unit_id, step in steps.items() if step > _COARSEST_STEP]
     if not coarse:
         return []

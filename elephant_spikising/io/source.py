@@ -33,12 +33,17 @@ SECONDS = Clock("s", 1.0)
 
 @dataclass
 class Unit:
-    """One unit. `times` and `observed`, ``[interval, (start, stop)]``, count the source's clock."""
+    """One unit. `times` and `observed`, ``[interval, (start, stop)]``, count the source's clock.
+
+    Where units have clocks of their own, `times` counts in steps of ``1 / divisor`` of it, and so
+    keeps the dtype that shows how coarse it is.
+    """
 
     id: UnitId
     times: Array
     annotations: dict[str, Any] = field(default_factory=dict)
     observed: Array | None = None
+    divisor: float = 1.0
 
 
 @dataclass

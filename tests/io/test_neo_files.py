@@ -37,6 +37,15 @@ def test_neo_trains_share_the_overlap_of_their_windows(convert):
     assert a.annotations == {}
 
 
+def test_float32_is_noticed_in_any_unit(convert):
+    late = neo.SpikeTrain(np.float32([2e7]), units="ms", t_stop=2.1e7, name="late")
+    early = neo.SpikeTrain([1.5] * pq.s, t_stop=21_000, name="early")
+    for source in ([late, early], {"late": late.times, "early": early.times}):
+        outcome = convert(source)
+        assert outcome.times == {"early": [1.5], "late": [20_000]}
+        assert outcome.findings["coarse_times"].unit_ids == ("late",)
+
+
 def test_segments_are_never_merged(tmp_path, read):
     trials = [[neo.SpikeTrain([1] * pq.s, t_stop=2, name="a")] for _ in range(2)]
     with pytest.raises(ValueError, match="2 segments"):

@@ -19,7 +19,10 @@ from .headings import matching, split_heading
 from .numerals import is_missing, is_number, parse_numbers
 
 _COMMENTS = ("#", "%", "//")
-_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average|count)( .*|:)?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|sum|mean|average|median|count|sd|std|sem|min|max)( .*|:)?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,14 @@ class Table:
 
     def title_clock(self) -> Clock | None:
         """The unit that a title such as "Spike times (ms)" or "Time unit: ms" states."""
-        form = r"\btime(?:stamp)?s?(?: are| units?)?(?: in |\W*[(\[:=] ?|(?<=unit) )([^\W\d]+)"
+        # Only a whole title counts: "Recording time (min): 15" says nothing about the spikes.
+        form = (
+            r"\W*(?:(?:all )?(?:spike[ _]?)?time(?:stamp)?s?(?:[ _]units?| are)?|units?)"
+            r"\W+(?:in )?([^\W\d]+)\W*"
+        )
         titles = (" ".join(filter(None, row)) for row in self.titles)
-        words = (word for title in titles for word in re.findall(form, title, re.IGNORECASE))
-        clocks = {clock for word in words if (clock := named_clock(word))}
+        found = filter(None, (re.fullmatch(form, title, re.IGNORECASE) for title in titles))
+        clocks = {clock for match in found if (clock := named_clock(match[1]))}
         return clocks.pop() if len(clocks) == 1 else None
 
 
@@ -167,6 +174,13 @@ def _header_by_shape(head: list[list[str]]) -> tuple[int | None, int]:
     ]
     # Settings such as "Rate, 30000" look like a long table's rows, but come before its header.
     worded = [k for k in full if not any(map(is_number, head[k])) and (usual or k < data[0])]
+    # Words right above the data head them even if too few, so that the mismatch is reported.
+    above = head[data[0] - 1] if data[0] else [""]
+    if (
+        not (worded or _is_comment(above) or any(map(is_number, above)))
+        and sum(map(bool, above)) > 1
+    ):
+        worded = [data[0] - 1]
     if worded:
         header = max((index for index in worded if index < data[0]), default=worded[0])
         return header, header + 1

@@ -37,9 +37,11 @@ def read_wide(table: Table) -> Source:
         )
     if not (bracketed or all(clocks)):
         names, stated = tuple(table.headings), set()
+    _check_columns_line_up(table)
     columns = table.numbers(range(len(names)))
     filled = ~np.all([np.isnan(column) for column in columns], axis=0)
     source = _source(names, [column[filled] for column in columns])
+    _check_none_holds_ids(source.units)
     source.clock = stated.pop() if stated else None
     unordered = [unit.id for unit in source.units if not ascends(unit.times)]
     if 2 * len(unordered) > len(names):
@@ -67,6 +69,7 @@ def read_unheaded(table: Table) -> Source:
     if could_be_ids and rest.size and all(map(ascends, rest.T)):
         counts_up = top[0] in (0, 1) and (np.diff(top) == 1).all()
         if counts_up or fractional.any() or not all(map(ascends, matrix.T)):
+            _check_columns_line_up(table)
             return _assumed(_source(top.tolist(), list(rest.T)), "the first row for unit ids")
         if len(rest) >= top.size:
             raise ValueError(
@@ -78,15 +81,34 @@ def read_unheaded(table: Table) -> Source:
         # Only the trains of a table with a line per unit can be much longer than it is tall.
         down, across = len(matrix) > 2 * top.size, top.size > 2 * len(matrix)
     if top.size == 1 or (down and len(matrix) > 1):
+        _check_columns_line_up(table)
         trains, layout = list(matrix.T), "each column for a unit"
     elif across and (top.size > 3 or len(matrix) <= 3):
         trains, layout = list(matrix), "each line for a unit"
     else:
         raise ValueError(f"The table has no header, and its layout is unclear. {UNCLEAR}")
     starts_whole = whole[:, 0].all() and matrix[:, 0].any()
-    if len(matrix) > 3 and starts_whole and fractional.any():
+    if len(matrix) > 1 and max(matrix.shape) > 3 and starts_whole and fractional.any():
         raise ValueError(f"The first column may hold ids or spike times. {UNCLEAR}")
     return _assumed(_source(range(len(trains)), trains), f"{layout}, numbered from 0")
+
+
+def _check_columns_line_up(table: Table) -> None:
+    """Spaces do not say which cell of a short row is the blank one."""
+    if table.separator == " " and (short := np.flatnonzero(table.columns[-1] == "")).size:
+        raise ValueError(
+            f"{table.where(short[0])} has too few cells, and spaces do not tell whose spikes they "
+            "are. Fill the blanks with NaN, or save the table with tabs or commas."
+        )
+
+
+def _check_none_holds_ids(units: Sequence[Unit]) -> None:
+    """Whole numbers beside fractional times belong to a long table with unknown headings."""
+    whole = [unit for unit in units if not (unit.times > np.floor(unit.times)).any()]
+    for unit in whole if len(whole) < len(units) else []:
+        values = unit.times[unit.times > 0]
+        if values.size >= 10 or np.unique(values).size < values.size:
+            raise ValueError(f"Column {unit.id!r} seems to hold ids, not spike times. {UNCLEAR}")
 
 
 def _assumed(source: Source, what: str) -> Source:

@@ -37,11 +37,12 @@ SAVED = {
     "windows title": lambda text: f"Rétine, 5 µM\n{text}".encode("cp1252"),
     "gzip": lambda text: gzip.compress(text.encode()),
     "titles": lambda text: f"Spikes of mouse 3\nRate,30000\n\n{text}",
+    "title with a duration": lambda text: f"Recording time (min): 15\n{text}",
     "comments": lambda text: f"# exported today\n{text}# 5 spikes\n",
     "empty rows": each_line(lambda line: f"{line}\n,\n"),
     "margins": each_line(lambda line: f",{line},,"),
     "remarks": lambda text: text.replace("\n", ",Notes\n", 1).replace("0.25\n", "0.25,odd\n"),
-    "footer": lambda text: f"{text}\nTotal,5\nExported by the rig\n",
+    "footer": lambda text: f"{text}\nTotal,5\nSD,0.5\nExported by the rig\n",
 }
 
 
@@ -71,6 +72,7 @@ def test_ways_of_saving(read_content, table, saved):
         "Spike times (ms)\nunit,time",
         "Time unit: ms\nunit,time",
         "Time unit,ms\nunit,time",
+        "Units: ms\nunit,time",
         "Zelle,Zeit (ms)",
     ],
 )
@@ -153,6 +155,10 @@ def test_ids_and_orientation(read_content, content, times):
         ("time,a\n0.01,0\n0.02,1\n0.03,0\n0.04,0\n0.05,1\n", "binned"),
         ("a,b,c\n" + "0,1,2\n1,0,1\n" * 9, "repeat as ids or counts"),
         ("trial,unit,time\n1,a,0.1\n1,a,0.9\n2,a,0.5\n", "'trial' overlap"),
+        ("a   b   c\n0.5 0.7 0.8\n    1.7 1.8\n", "Line 3 has too few cells"),
+        ("a,b\n0,5,0,7\n1,5,1,7\n", "Column 3 has values but no heading"),
+        ("Zelle,Zeit,Amp\n1,0.5,3.1\n2,0.7,2.2\n1,1.9,1.5\n", "'Zelle' seems to hold ids"),
+        ("1,1.5,1.7,1.9,2.5\n2,2.1,2.3,2.5\n", "ids or spike times"),
         ("3,7\n120,455\n300,600\n", "ids or the first spikes"),
     ],
 )
