@@ -13,7 +13,7 @@ from typing import Any
 UnitId = int | str
 
 # Readers hand their findings to analyses in this annotation, as text, which NixIO can store.
-ANNOTATION = "spikising_findings"
+ANNOTATION = "reader_findings"
 
 
 class DataWarning(UserWarning):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import SupportsInt
 
 import neo
 import numpy as np
@@ -43,9 +44,9 @@ class Tally:
         self.unit_ids = unit_ids
         self._counts: defaultdict[str, Array] = defaultdict(lambda: np.zeros(len(unit_ids), int))
 
-    def add(self, kind: str, unit: int, count: int | np.integer) -> None:
+    def add(self, kind: str, unit: int, count: SupportsInt) -> None:
         if count:
-            self._counts[kind][unit] += count
+            self._counts[kind][unit] += int(count)
 
     def findings(self) -> list[Finding]:
         found = []

@@ -19,7 +19,7 @@ Trial = dict[UnitId, neo.SpikeTrain]
 def as_trials(source: Any) -> list[Trial]:
     """One mapping from id to train per trial, each in the order of the first."""
     groups = _groups(source)
-    trials = [identify([_load(train) for train in group]) for group in groups]
+    trials = [identify(load_trains(group)) for group in groups]
     if not trials or not trials[0]:
         raise ValueError("There are no spike trains. Pass a list with a neo.SpikeTrain per unit.")
     for number, trial in enumerate(trials):
@@ -30,6 +30,11 @@ def as_trials(source: Any) -> list[Trial]:
                 "same units (an empty train where one is silent), under the same `unit_id`."
             )
     return [{unit: trial[unit] for unit in trials[0]} for trial in trials]
+
+
+def load_trains(trains: Iterable[Any]) -> list[neo.SpikeTrain]:
+    """The trains as a list, with lazy ones loaded."""
+    return [_load(train) for train in trains]
 
 
 def identify(trains: Sequence[neo.SpikeTrain]) -> Trial:

@@ -1,0 +1,60 @@
+"""How a result came about, and whether its fit can be relied on."""
+
+from __future__ import annotations
+
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from ._frozen import ComparedByValue, freeze
+from ._spikes import Array
+from ._version import __version__
+from .findings import Finding
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics(ComparedByValue):
+    """The record of a fit.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the parameters settled to within the solver's tolerance.
+    objective : numpy.ndarray
+        After each iteration, the paper's mean-field objective plus the log-priors, in nats with
+        time in seconds. With the forward E-step it can fall slightly near the end.
+    remaining_distance : float
+        How many standard errors the least settled unit's parameters had left to move.
+    findings : tuple of Finding
+        What was noticed about the input and the fit.
+    settings : dict
+        The options that were used, by the names of their arguments.
+    versions : dict
+        The versions of this package and of the libraries that the numbers depend on.
+    """
+
+    converged: bool
+    objective: Array
+    remaining_distance: float
+    findings: tuple[Finding, ...]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def n_iterations(self) -> int:
+        """The number of EM iterations that were run."""
+        return len(self.objective)
+
+    def __repr__(self) -> str:
+        state = "converged in" if self.converged else "NOT converged after"
+        findings = "".join(f"\n  {finding.kind}: {finding}" for finding in self.findings)
+        return f"<Diagnostics: {state} {self.n_iterations} iterations{findings}>"
+
+
+def library_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("neo", "numba", "numpy", "quantities", "scipy")}
+    return {"elephant-spikising": __version__, "python": platform.python_version(), **libraries}

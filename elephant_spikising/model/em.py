@@ -1,0 +1,72 @@
+"""Variational EM, from the start values to convergence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._progress import progress_bar
+from .._spikes import Array
+from .._threads import Threads
+from .gradient import GradientSolver
+from .latent import EStep
+from .newton import NewtonSolver
+from .problem import EMISSION_NAMES, Problem
+from .state import Model
+from .surface import Iterate
+
+Solver = NewtonSolver | GradientSolver
+
+
+class Fit(NamedTuple):
+    """The last iterate, the objective after each iteration, and the problem that was solved."""
+
+    last: Iterate
+    objective: Array
+    problem: Problem
+
+
+def run_em(
+    problem: Problem,
+    initial: Model | None,
+    e_step: EStep,
+    solver: Solver,
+    threads: Threads,
+    observe: Callable[[int, Iterate], None] | None = None,
+) -> Fit:
+    """Iterate until the parameters settle, or the solver's limit is reached."""
+    objective: list[float] = []
+    iterates = solver._iterate(problem, problem.start(initial), e_step, threads)
+    last = next(iterates)
+    with progress_bar("Fitting") as bar:
+        for iteration in range(1, solver.max_iterations + 1):
+            if last.unstable and (firmer := _with_firmer_emissions(problem)):
+                problem = firmer
+                iterates = solver._iterate(problem, problem.start(), e_step, threads)
+                next(iterates)
+            last = next(iterates)
+            objective.append(last.objective)
+            if observe:
+                observe(iteration, last)
+            bar.set_postfix_str(f"{last.distance.max():.2g} standard errors to go", refresh=False)
+            bar.update()
+            if last.distance.max() <= solver.tolerance:
+                break
+    return Fit(last, np.array(objective), problem)
+
+
+def _with_firmer_emissions(problem: Problem) -> Problem | None:
+    """The same problem with a heavier emission prior, if that could steady it.
+
+    Under strong shared input the active rates sink until a silent bin says almost nothing. The
+    inferred states can then ignite and sustain each other with no spikes at all, and the E-step
+    jumps as the couplings change, so that EM has no fixed point to settle on.
+    """
+    prior = problem.emission_prior
+    if prior is None or prior.spike_fraction >= 100 or not problem.learns(EMISSION_NAMES[0]):
+        return None
+    firmer = replace(prior, spike_fraction=max(1.0, 10 * prior.spike_fraction))
+    return replace(problem, emission_prior=firmer)

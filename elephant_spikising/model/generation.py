@@ -1,0 +1,77 @@
+"""An exact sampler of the model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._jit import kernel
+from .._spikes import Array
+from .binning import BLOCK, NEVER
+from .state import Emission, Model
+
+
+def sample(
+    model: Model, n_bins: int, covariates: Array, rng: np.random.Generator, keep_states: bool
+) -> tuple[list[Array], Array | None]:
+    """Spike times in bins, per unit, and on request the states as ``[bin, unit]``."""
+    n_units = model.n_units
+    outgoing = np.ascontiguousarray(model.couplings.T)
+    previous, last_spike = np.zeros(n_units, bool), np.full(n_units, -NEVER)
+    pieces: list[list[Array]] = [[] for _ in range(n_units)]
+    kept = []
+    for start in range(0, n_bins, 8 * BLOCK):
+        driven = covariates[start : min(start + 8 * BLOCK, n_bins)] @ model.weights[:, n_units:].T
+        bias = model.local_field + driven
+        if not start:
+            bias[0] = 0
+        states = _sample_states(outgoing, bias - rng.logistic(size=bias.shape), previous)
+        previous = states[-1]
+        for unit, own in enumerate(pieces):
+            own.append(_sample_spikes(states, start, unit, last_spike[unit], model.emission, rng))
+            last_spike[unit] = own[-1][-1] if own[-1].size else last_spike[unit]
+        if keep_states:
+            kept.append(states)
+    return [np.concatenate(own) for own in pieces], np.concatenate(kept) if kept else None
+
+
+@kernel
+def _sample_states(outgoing: Array, margin: Array, previous: Array) -> Array:
+    """A unit is active when its field exceeds logistic noise, which `margin` has had taken off."""
+    states = np.empty(margin.shape, np.bool_)
+    for t in range(len(margin)):
+        for j in range(len(previous)):
+            if previous[j]:
+                for i in range(len(previous)):
+                    margin[t, i] += outgoing[j, i]
+        for i in range(len(previous)):
+            states[t, i] = margin[t, i] > 0
+        previous = states[t]
+    return states
+
+
+@kernel
+def _sample_spikes(
+    states: Array, start: int, unit: int, last: float, emission: Emission, rng: np.random.Generator
+) -> Array:
+    """Thin a Poisson process that runs at a bound on the intensity."""
+    tau, c = emission.refractory_period[unit], emission.recovery_time[unit]
+    gains, knots = emission.gains[unit], emission.knots
+    peak = 1.0
+    for gain in gains:
+        peak = max(peak, gain)
+    times = []
+    for t in range(len(states)):
+        active, time = states[t, unit], float(start + t)
+        bound = emission.active_rate[unit] * peak if active else emission.inactive_rate[unit]
+        while bound > 0:
+            time = max(time, last + tau) + rng.standard_exponential() / bound
+            if time >= start + t + 1:
+                break
+            if active:
+                piece, recovered = np.searchsorted(knots, time - last), time - last - tau
+                gain = gains[piece] if piece < len(knots) else 1.0
+                if rng.random() * peak * (recovered + c) >= gain * recovered:
+                    continue
+            times.append(time)
+            last = time
+    return np.array(times)

@@ -1,0 +1,126 @@
+"""The paper's own solver: one proximal gradient step on the couplings per iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from .._spikes import Array
+from .._threads import Threads
+from ._settings import check_count, check_numbers
+from .emission import update_emission
+from .latent import Activity, Block, EStep
+from .likelihood import FIELD
+from .objective import total
+from .problem import Problem
+from .state import Model
+from .surface import Iterate, Point, Surface
+
+# Measuring the distance to the optimum costs several iterations' work, so it is done this often.
+_CHECK_INTERVAL = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class GradientSolver:
+    """The paper's recipe: a fixed learning rate, and root finding for the fields.
+
+    It needs hundreds of iterations where `NewtonSolver` needs ten, and is here to reproduce the
+    paper.
+
+    Parameters
+    ----------
+    learning_rate : float, optional
+        The step on the gradient summed over bins (alpha), so a longer recording needs a smaller
+        one. By default, the largest that is sure to be stable at the start.
+    max_iterations : int
+        The most EM iterations (the paper's epochs) to run.
+    emission_warmup : int
+        The iterations for which the emissions keep their start values.
+    emission_interval : int
+        After that, they are updated once in this many iterations.
+    tolerance : float
+        As for `NewtonSolver`; checked every tenth iteration.
+    """
+
+    learning_rate: float | None = None
+    max_iterations: int = 200
+    emission_warmup: int = 100
+    emission_interval: int = 5
+    tolerance: float = 0.02
+
+    def __post_init__(self) -> None:
+        if self.learning_rate is not None:
+            check_numbers(self, "learning_rate", positive=True)
+        check_count(self, "max_iterations", "emission_interval", least=1)
+        check_count(self, "emission_warmup", least=0)
+        check_numbers(self, "tolerance")
+
+    def _iterate(
+        self, problem: Problem, model: Model, e_step: EStep, threads: Threads
+    ) -> Iterator[Iterate]:
+        """The start, then the state after each iteration."""
+        surface, rate = Surface(problem, threads), self.learning_rate
+        for iteration in count():
+            activity = e_step(problem.bins, model, threads)
+            types = problem.prior.update_types(model.couplings)
+            check = iteration % _CHECK_INTERVAL == 0 or iteration == self.max_iterations
+            point, objective = surface.follow(activity, types, curvature=check)
+            if check:
+                surface.hold_refractory_periods(point.rows)
+                distance = surface.newton_steps(point, np.arange(model.n_units))[1]
+            yield Iterate(model, types, objective, distance)
+
+            centre = _input_means(activity, threads)
+            rate = rate or _safe_rate(activity, centre, threads)
+            weights = _proximal_step(surface, point, centre, rate)
+            field = model.local_field - (weights - model.weights) @ centre
+            field = _solve_fields(activity, weights, field, threads)
+            emission, waited = model.emission, iteration - self.emission_warmup
+            if waited >= 0 and waited % self.emission_interval == 0:
+                emission = update_emission(problem, activity, threads)
+            model = problem.start(Model(weights, field, emission))
+
+
+def _input_means(activity: Activity, threads: Threads) -> Array:
+    """The paper's mu."""
+    (sums,) = total(activity.map(lambda block: [block.follows @ block.inputs], threads))
+    return sums / np.sum(~activity.bins.first)
+
+
+def _safe_rate(activity: Activity, centre: Array, threads: Threads) -> float:
+    """The inverse of a bound on the curvature, as p(1 - p) never exceeds 1/4."""
+    (gram,) = total(activity.map(lambda block: [block.inputs.T @ block.inputs], threads))
+    scatter = gram - np.sum(~activity.bins.first) * np.outer(centre, centre)
+    return 4 / max(float(np.linalg.eigvalsh(scatter)[-1]), 1.0)
+
+
+def _proximal_step(surface: Surface, point: Point, centre: Array, rate: float) -> Array:
+    """A step along the centred gradient G, then the soft threshold of each sign."""
+    n_inputs, (positive, negative, _) = len(centre), surface.penalties
+    centred = point.gradient[:, :n_inputs] - np.outer(point.gradient[:, n_inputs + FIELD], centre)
+    stepped = point.rows[:, :n_inputs] + rate * centred
+    shrunk = np.maximum(stepped - rate * positive, 0) + np.minimum(stepped + rate * negative, 0)
+    return np.clip(shrunk, surface.low[:, :n_inputs], surface.high[:, :n_inputs])
+
+
+def _solve_fields(activity: Activity, weights: Array, field: Array, threads: Threads) -> Array:
+    """The fields at which each unit's predicted activity sums to its inferred activity."""
+    dtype = activity.bins.dtype
+    incoming = weights.T.astype(dtype)
+
+    def sums(block: Block) -> list[Array]:
+        p = (1 + np.tanh((block.inputs @ incoming + field.astype(dtype)) / 2)) / 2
+        return [block.follows @ (block.states - p), block.follows @ (p * (1 - p))]
+
+    for attempt in range(30):
+        excess, slope = total(activity.map(sums, threads))
+        # A shrinking limit keeps Newton's method from cycling on the flat ends of the sigmoid.
+        limit = 2 * 0.8**attempt
+        change = np.clip(excess / np.maximum(slope, 1e-6), -limit, limit)
+        field = field + change
+        if np.abs(change).max() < 1e-3:
+            break
+    return field

@@ -1,0 +1,150 @@
+"""The default solver: proximal quasi-Newton M-steps, in an accelerated EM loop."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._spikes import Array
+from .._threads import Threads
+from ._settings import check_count, check_numbers
+from .anderson import Anderson
+from .latent import EStep
+from .problem import Problem
+from .state import Model
+from .surface import Iterate, Point, Surface
+
+# An M-step ends after this many trial steps, or when this share of its distance is left.
+_MAX_TRIALS = 6
+_ENOUGH = 0.2
+# A step shorter than this many standard errors is taken unchecked.
+_SAFE = 0.1
+# The rounding error of a unit's log-likelihood, per spike, as a multiple of the precision.
+_NOISE = 10
+# A fit counts as unstable after this many retreats, or this many iterations without progress.
+_RETREATS = 4
+_PATIENCE = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewtonSolver:
+    """Proximal quasi-Newton steps with a line search. It needs no learning rate.
+
+    Each unit's couplings, field and emissions are updated together, and the EM iteration is
+    accelerated by Anderson's method.
+
+    Parameters
+    ----------
+    max_iterations : int
+        The most EM iterations to run.
+    tolerance : float
+        The fit has converged when no unit's parameters, taken together, have more than this many
+        standard errors left to move.
+    """
+
+    max_iterations: int = 200
+    tolerance: float = 0.02
+
+    def __post_init__(self) -> None:
+        check_count(self, "max_iterations", least=1)
+        check_numbers(self, "tolerance")
+
+    def _iterate(
+        self, problem: Problem, model: Model, e_step: EStep, threads: Threads
+    ) -> Iterator[Iterate]:
+        """The start, then the state after each iteration."""
+        surface, anderson, watch = Surface(problem, threads), Anderson(), _Watch()
+        everyone, lengths = np.arange(model.n_units), np.ones(model.n_units)
+        while True:
+            activity = e_step(problem.bins, model, threads)
+            types = problem.prior.update_types(model.couplings)
+            point, objective = surface.follow(activity, types, watch.curvature_is_stale())
+            steps, distance = surface.newton_steps(point, everyone)
+
+            if watch.overshot(objective, distance) and anderson.length > 1e-4:
+                rows = anderson.retreat()
+            else:
+                watch.accept(objective, distance)
+                yield Iterate(model, types, objective, distance, watch.unstable())
+                start = point.rows.copy()
+                _m_step(surface, point, steps, distance, lengths, self.tolerance)
+                if distance.max() < 1 or watch.iteration > _PATIENCE:
+                    surface.hold_refractory_periods(point.rows)
+                rows = anderson.advance(start, point.rows, surface.scale())
+            model = problem.unpack(np.clip(rows, surface.low, surface.high))
+            del activity, surface.activity
+
+
+def _m_step(
+    surface: Surface, point: Point, steps: Array, distance: Array, lengths: Array, tolerance: float
+) -> None:
+    """Move `point` uphill for the present E-step. `lengths` are the units' line-search states."""
+    bins, n_inputs = surface.problem.bins, surface.problem.n_inputs
+    noise = _NOISE * np.finfo(bins.dtype).eps * (bins.counts + 1000)
+    typical = np.sqrt(np.mean(distance**2))
+    enough = np.maximum(tolerance / 2, _ENOUGH * np.maximum(distance, typical))
+    units = np.arange(len(distance))
+    for trial in range(_MAX_TRIALS):
+        if trial:
+            steps, distance = surface.newton_steps(point, units)
+        steps = steps * lengths[units, None]
+        going = distance > enough[units]
+        safe = ~going & (distance < _SAFE)
+        point.rows[units[safe]] += steps[safe]
+        units, steps, distance = units[going], steps[going], distance[going]
+        if not units.size:
+            return
+
+        rows = point.rows.copy()
+        rows[units] += steps
+        new = surface.at(rows, units)
+        surface.remember(units, steps, point.gradient[units] - new.gradient)
+        # A gain too small for the values to resolve is judged by the slopes at both ends.
+        by_slopes = (
+            np.sum(steps * (point.gradient[units] + new.gradient), axis=1) / 2
+            - surface.penalties.linear_cost(new.rows[:, :n_inputs])
+            + surface.penalties.linear_cost(point.rows[units, :n_inputs])
+        )
+        gain = new.value - point.value[units]
+        gain = np.where(np.abs(gain) < noise[units], by_slopes, gain)
+        better = gain > 1e-4 * lengths[units] * distance**2
+
+        kept = units[better]
+        point.rows[kept], point.value[kept] = new.rows[better], new.value[better]
+        point.gradient[kept] = new.gradient[better]
+        lengths[units] = np.clip(lengths[units] * np.where(better, 4, 0.5), 1e-3, 1)
+
+
+class _Watch:
+    """Follows the progress of the EM loop."""
+
+    def __init__(self) -> None:
+        self.iteration = 0
+        self._objective, self._remaining, self._moved = -np.inf, np.inf, np.inf
+        self._best, self._best_iteration, self._retreats = np.inf, 0, 0
+
+    def curvature_is_stale(self) -> bool:
+        """Whether parameters have moved by a standard error since this last said so."""
+        stale = self._moved > 1
+        self._moved = 0 if stale else self._moved
+        return stale
+
+    def overshot(self, objective: float, distance: Array) -> bool:
+        """Forward EM may lower the objective a little, so that alone is no sign."""
+        worse = objective < self._objective and np.linalg.norm(distance) > 1.5 * self._remaining
+        if worse and distance.max() > 1:
+            self._retreats, self._moved = self._retreats + 1, np.inf
+            return True
+        return False
+
+    def accept(self, objective: float, distance: Array) -> None:
+        self.iteration += 1
+        self._objective, self._remaining = objective, float(np.linalg.norm(distance))
+        self._moved += distance.max()
+        if self._remaining < self._best / 2:
+            self._best, self._best_iteration = self._remaining, self.iteration
+
+    def unstable(self) -> bool:
+        return self._retreats >= _RETREATS or self.iteration > self._best_iteration + _PATIENCE

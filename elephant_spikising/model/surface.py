@@ -1,0 +1,121 @@
+"""The M-step's penalised objective near the present parameters, as a solver sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._spikes import Array
+from .._threads import Threads
+from .latent import Activity
+from .likelihood import REFRACTORY
+from .objective import Curvature, evaluate, free_energy
+from .priors import Penalties
+from .problem import Problem
+from .proximal import bfgs_update, initial_matrix, newton_step
+from .state import Model
+
+# How many of a unit's past steps correct its curvature.
+_MEMORY = 12
+
+
+class Iterate(NamedTuple):
+    """A solver's state after an iteration.
+
+    `distance` is, per unit, the length of a full Newton step in standard errors. `unstable` says
+    that the iteration is unlikely to settle.
+    """
+
+    model: Model
+    types: Array
+    objective: float
+    distance: Array
+    unstable: bool = False
+
+
+@dataclass
+class Point:
+    """Packed parameters, with each unit's penalised objective and its smooth part's gradient."""
+
+    rows: Array
+    value: Array
+    gradient: Array
+
+
+class Surface:
+    """Evaluates the objective, and keeps a quadratic model of it for each unit."""
+
+    activity: Activity
+    penalties: Penalties
+    _curvature: Curvature
+    _prior_curvature: Array
+
+    def __init__(self, problem: Problem, threads: Threads) -> None:
+        self.problem, self._threads = problem, threads
+        self.low, self.high = problem.bounds()
+        self._steps, self._changes = np.zeros((2, len(self.low), _MEMORY, self.low.shape[1]))
+
+    def follow(self, activity: Activity, types: Array, curvature: bool) -> tuple[Point, float]:
+        """Adopt a new E-step. Returns its model as a point, and the paper's MAP objective."""
+        problem, model = self.problem, activity.model
+        self.activity = activity
+        self.penalties = problem.prior.penalties(types, problem.n_inputs - model.n_units)
+        point = self.at(problem.pack(model), np.arange(model.n_units), curvature)
+        return point, free_energy(activity, point.value) - problem.prior.type_cost(types)
+
+    def at(self, rows: Array, units: Array, curvature: bool = False) -> Point:
+        """Evaluate some of the units, given the rows of all."""
+        problem, penalties, n_inputs = self.problem, self.penalties, self.problem.n_inputs
+        model = problem.unpack(rows)
+        value, gradient, found = evaluate(self.activity, model, units, self._threads, curvature)
+        log_prior, slope, bend = problem.emission_log_prior(model.emission)
+        weights = model.weights[units]
+        value += log_prior[units] - weights**2 @ penalties.squared - penalties.linear_cost(weights)
+
+        chain = np.ones_like(slope)
+        chain[:, REFRACTORY] = problem.ceiling - model.emission.refractory_period
+        gradient[:, n_inputs:] = gradient[:, n_inputs:] * chain[units] + slope[units]
+        gradient[:, :n_inputs] -= 2 * penalties.squared * weights
+        if found is not None:
+            self._curvature = found._replace(own=found.own * chain[:, None] * chain[:, :, None])
+            self._prior_curvature = np.hstack(
+                [np.tile(2 * penalties.squared, (len(rows), 1)), bend]
+            )
+        return Point(rows[units], value, gradient)
+
+    def newton_steps(self, point: Point, units: Array) -> tuple[Array, Array]:
+        """These units' Newton steps, and their lengths in standard errors."""
+        own, centre, spread, correlation = self._curvature
+        up, down = (np.pad(each, (0, own.shape[1])) for each in self.penalties[:2])
+
+        def solve(unit: int) -> tuple[Array, float]:
+            matrix = initial_matrix(
+                own[unit], centre[unit], spread[unit], correlation, self._prior_curvature[unit]
+            )
+            bfgs_update(matrix, self._steps[unit], self._changes[unit])
+            limits = up, down, self.low[unit], self.high[unit]
+            return newton_step(matrix, point.gradient[unit], point.rows[unit], *limits)
+
+        steps, distances = zip(*self._threads.map(solve, units), strict=True)
+        return np.array(steps), np.array(distances)
+
+    def remember(self, units: Array, steps: Array, changes: Array) -> None:
+        """Learn curvature from how far the gradient fell along some steps."""
+        for memory, newest in ((self._steps, steps), (self._changes, changes)):
+            memory[units] = np.concatenate([memory[units, 1:], newest[:, None]], axis=1)
+
+    def scale(self) -> Array:
+        """Roughly, the inverse standard error of every parameter."""
+        own, _, spread, _ = self._curvature
+        return np.hstack([spread, np.sqrt(np.einsum("uaa->ua", own))])
+
+    def hold_refractory_periods(self, rows: Array) -> None:
+        """Leave the periods where they are.
+
+        The likelihood has a small kink wherever a period ends on a bin edge, so its slope in
+        the period never quite vanishes.
+        """
+        column = self.problem.n_inputs + REFRACTORY
+        self.low[:, column] = self.high[:, column] = rows[:, column]
