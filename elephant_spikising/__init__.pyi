@@ -1,5 +1,6 @@
 from ._version import __version__ as __version__
 from .connectivity import Connectivity as Connectivity
+from .detection import detect_synapses as detect_synapses
 from .diagnostics import Diagnostics as Diagnostics
 from .findings import ConvergenceWarning as ConvergenceWarning
 from .findings import DataWarning as DataWarning
@@ -22,3 +23,4 @@ from .simulation import generate_spiketrains as generate_spiketrains
 from .states import Exposures as Exposures
 from .states import compute_exposures as compute_exposures
 from .states import infer_latent_states as infer_latent_states
+from .synaptic_evidence import Synapses as Synapses

@@ -16,6 +16,7 @@ from .diagnostics import Diagnostics
 from .findings import UnitId, name_units
 from .parameters import Parameters
 from .recording.trials import identify, load_trains
+from .synaptic_evidence import Synapses
 
 if TYPE_CHECKING:
     import neo
@@ -51,6 +52,8 @@ class Connectivity(ComparedByValue):
         False for a unit with too few spikes to fit.
     diagnostics : Diagnostics
         Convergence, findings, settings and versions.
+    synapses : Synapses or None
+        The synaptic evidence, once `detect_synapses` has weighed it.
     """
 
     parameters: Parameters
@@ -62,6 +65,7 @@ class Connectivity(ComparedByValue):
     duration: pq.Quantity
     tested: Array
     diagnostics: Diagnostics
+    synapses: Synapses | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -99,14 +103,51 @@ class Connectivity(ComparedByValue):
             }
         )
 
+    def edges(self, *, all_pairs: bool = False) -> pd.DataFrame:
+        """The called synapses, the surest first.
+
+        Parameters
+        ----------
+        all_pairs : bool
+            List every ordered pair, with a ``status``: called, absent, untested (too few spikes)
+            or flagged (a sorting artefact).
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``source``, ``target``, ``sign``, ``probability``, ``log_odds`` and ``latency_ms``;
+            ``transmission`` (extra target spikes per source spike), with its 95% interval in
+            ``transmission_low`` and ``transmission_high``; the least that would have been found,
+            in ``detectable_excitation`` and ``detectable_inhibition``; the effective
+            ``coupling``; and ``distance_um`` if the units have positions.
+        """
+        from .edge_table import edge_table
+
+        return edge_table(self, all_pairs)
+
+    def to_networkx(self) -> Any:
+        """The called synapses as a graph, with an arrow from each source to its target.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Every unit is a node, named by its id. Nodes carry the columns of `units`, with
+            ``x_um``, ``y_um`` and ``z_um`` where known; edges carry those of `edges`.
+        """
+        from .edge_table import edge_graph
+
+        return edge_graph(self)
+
     def units(self) -> pd.DataFrame:
         """What is known of each unit, a row per unit.
 
         Returns
         -------
         pandas.DataFrame
-            Its id, spike count and rate; its ``type``; its Dale score, field and emission
-            parameters (NaN if untested); and in ``flags`` the kinds of the findings that name it.
+            Its id, spike count and rate; its ``type``, which comes from its synapses alone; its
+            Dale score, field and emission parameters (NaN if untested); and in ``flags`` the
+            kinds of the findings that name it. With synapses, also ``excitatory_probability``
+            and the numbers of called edges, ``n_outgoing`` and ``n_incoming``.
         """
         import pandas as pd
 
@@ -119,6 +160,14 @@ class Connectivity(ComparedByValue):
             "recovery_time_ms": 1e3 * parameters.recovery_time.magnitude,
             "refractory_period_ms": 1e3 * parameters.refractory_period.magnitude,
         }
+        synaptic: dict[str, Any] = {"type": "undetermined"}
+        if synapses := self.synapses:
+            synaptic = {
+                "type": np.array(["inhibitory", "undetermined", "excitatory"])[synapses.types + 1],
+                "excitatory_probability": synapses.excitatory_probability,
+                "n_outgoing": np.count_nonzero(synapses.sign_matrix, axis=0),
+                "n_incoming": np.count_nonzero(synapses.sign_matrix, axis=1),
+            }
         flags = (
             dict.fromkeys(finding.kind for finding in findings if unit in finding.unit_ids)
             for unit in self.unit_ids
@@ -129,7 +178,7 @@ class Connectivity(ComparedByValue):
                 "n_spikes": self.spike_counts,
                 "rate_hz": self.spike_counts / float(self.duration),
                 "tested": self.tested,
-                "type": "undetermined",
+                **synaptic,
                 **{name: np.where(self.tested, values, np.nan) for name, values in fitted.items()},
                 "flags": [", ".join(kinds) for kinds in flags],
             }
@@ -195,6 +244,7 @@ class Connectivity(ComparedByValue):
             f"{diagnostics.n_iterations} iterations",
             f"  couplings: {np.count_nonzero(self.coupling_matrix):,} of "
             f"{n_tested * (n_tested - 1):,} are not zero (effective couplings, not synapses)",
+            f"  synapses:  {self.synapses or 'not yet sought; see detect_synapses'}",
             f"  findings:  {', '.join(kinds) + '; see .diagnostics' if kinds else 'none'}",
         ]
         return "\n".join(lines)

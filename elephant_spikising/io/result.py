@@ -20,6 +20,7 @@ from ..model.gradient import GradientSolver
 from ..model.newton import NewtonSolver
 from ..model.priors import DalePrior, EmissionPrior, SparsePrior
 from ..parameters import FlexibleRecovery, Parameters, RationalRecovery
+from ..synaptic_evidence import Synapses
 
 FORMAT = "elephant-spikising connectivity"
 # The names and fields of the classes below are the format. A new field with a default needs only
@@ -37,6 +38,7 @@ _CLASSES = (
     Parameters,
     RationalRecovery,
     SparsePrior,
+    Synapses,
 )
 
 

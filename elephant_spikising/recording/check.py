@@ -6,6 +6,7 @@ from typing import Any
 
 from ..findings import Finding
 from .prepare import prepare_recording
+from .screening import screen
 
 
 def check_spiketrains(spiketrains: Any, *, epochs: Any = None) -> list[Finding]:
@@ -24,4 +25,4 @@ def check_spiketrains(spiketrains: Any, *, epochs: Any = None) -> list[Finding]:
         Empty if nothing is amiss. Flaws that no analysis can pass over raise an error instead.
     """
     recording = prepare_recording(spiketrains, epochs)
-    return list(recording.findings)
+    return [*recording.findings, *screen(recording)]

@@ -1,0 +1,135 @@
+"""Findings about what would pass for connections: sorting artefacts, drift and shared input."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import fdtrc
+
+from .._spikes import Array, Spikes
+from ..findings import Finding, name_units
+from ..synapses.artefacts import Artefacts, find_artefacts
+from ..synapses.correlograms import clock_step
+from .prepare import Recording
+
+# A unit drifts if its rate in one fifth of the recording is this many times that in another.
+DRIFT_RATIO = 2.0
+# Input is shared if units fire within some 25 ms of each other this much more often than by chance.
+SHARED_RATIO = 1.1
+KINDS = ("double_counting", "split_burst", "shadow", "drift", "shared_input", "not_single_cells")
+_NOT_SINGLE = ("mua", "noise", "unsorted")
+
+
+def screen(recording: Recording, artefacts: Artefacts | None = None) -> list[Finding]:
+    """The findings that bear on connections. `artefacts` saves finding them again."""
+    spikes = recording.spikes
+    if artefacts is None:
+        artefacts = find_artefacts(spikes, clock_step(spikes))
+    found = [
+        *pair_finding(
+            recording,
+            "double_counting",
+            np.triu(artefacts.double_counted),
+            "share spikes to within half a millisecond, as when one cell is counted twice. Such a "
+            "pair is flagged and gets no synapse; merge the units, or drop one.",
+        ),
+        *pair_finding(
+            recording,
+            "split_burst",
+            artefacts.split.T,
+            "may be one cell whose bursts were split, as nearly every spike of the second follows "
+            "one of the first. Timing cannot tell this from a synapse, so such a pair is flagged "
+            "and gets none; compare the waveforms.",
+        ),
+        *pair_finding(
+            recording,
+            "shadow",
+            np.triu(artefacts.shadowed),
+            "hardly ever fire within a millisecond or so of each other, as when a sorter misses "
+            "spikes that overlap. Those lags are not counted as inhibition.",
+        ),
+    ]
+    if ids := recording.ids_of(_drifting(spikes)):
+        message = (
+            f"{name_units(ids)}: the rate changes more than {DRIFT_RATIO:g}-fold over the "
+            "recording. Synapses allow for such drift, but couplings may reflect it; consider "
+            "epochs in which rates are steady."
+        )
+        found.append(Finding("drift", message, ids))
+    if (ratio := _shared_ratio(spikes)) > SHARED_RATIO:
+        message = (
+            f"Units fire together {ratio:.3g} times as often as by chance, as in network bursts. "
+            "Couplings include such shared input: read connections from the synapses."
+        )
+        found.append(Finding("shared_input", message))
+    if ids := recording.ids_of(~single_cells(recording)):
+        message = (
+            f"{name_units(ids)}: not sorted into single cells, so given no cell type. Their edges "
+            "join groups of cells."
+        )
+        found.append(Finding("not_single_cells", message, ids))
+    return found
+
+
+def single_cells(recording: Recording) -> Array:
+    """For each unit, False if its `quality` says that it is not one cell."""
+    labels = [str(each.get("quality")).strip().lower() for each in recording.annotations]
+    return np.isin(labels, _NOT_SINGLE, invert=True)
+
+
+def pair_finding(recording: Recording, kind: str, pairs: Array, text: str) -> list[Finding]:
+    """One finding that names the first few of the pairs set in a matrix, if any is."""
+    ids = recording.unit_ids
+    names = [f"{ids[first]!r} and {ids[second]!r}" for first, second in np.argwhere(pairs)]
+    if not names:
+        return []
+    more = f"; and {len(names) - 5} more pairs" * (len(names) > 5)
+    involved = recording.ids_of(np.any(pairs | pairs.T, axis=0))
+    return [Finding(kind, f"Units {'; '.join(names[:5])}{more}: {text}", involved)]
+
+
+def _elapsed(spikes: Spikes, train: Array) -> Array:
+    """Times on an axis without the gaps between epochs."""
+    skipped = spikes.epochs[:, 1] - np.cumsum(np.diff(spikes.epochs))
+    return train - skipped[spikes.epoch_of(train)]
+
+
+def _drifting(spikes: Spikes) -> Array:
+    """Whether the fifths of the recording differ by much, and by more than their own parts do."""
+    parts, pieces = 5, 8
+    edges = np.linspace(0, spikes.duration, parts * pieces + 1)
+    counts = np.diff([np.searchsorted(_elapsed(spikes, train), edges) for train in spikes.trains])
+    counts = counts.reshape(-1, parts, pieces)
+    roots, totals = np.sqrt(counts + 3 / 8), counts.sum(axis=2)
+    within = np.maximum(roots.var(axis=2, ddof=1).mean(axis=1), 0.25)
+    score = pieces * roots.mean(axis=2).var(axis=1, ddof=1) / within
+    sure = fdtrc(parts - 1, parts * (pieces - 1), score) < 0.01 / spikes.n_units
+    return np.logical_and(sure, totals.max(axis=1) > DRIFT_RATIO * totals.min(axis=1))
+
+
+def _shared_ratio(spikes: Spikes) -> float:
+    """Coincidences of different units in successive bins over those expected; 1 if in doubt.
+
+    Successive bins, so that synapses hardly count; and expected block by block, so that drift
+    does not.
+    """
+    bin_size = 0.02
+    per_block = int(np.clip(spikes.duration / bin_size / 20, 2, 500))
+    n_blocks = int(spikes.duration / bin_size / per_block) + 1
+    if n_blocks > 10**6:
+        return 1.0
+
+    def coincidences(bins: Array) -> Array:
+        starts = np.flatnonzero(np.diff(bins, prepend=-1))
+        occupied, counts = bins[starts], np.diff(starts, append=bins.size)
+        products = counts[:-1] * counts[1:] * (np.diff(occupied) == 1)
+        totals = np.bincount(occupied // per_block, counts, n_blocks)
+        observed = np.bincount(occupied[:-1] // per_block, products, n_blocks)
+        return np.array([observed, totals**2 / per_block])
+
+    binned = [(_elapsed(spikes, train) / bin_size).astype(np.int64) for train in spikes.trains]
+    own = sum(map(coincidences, binned))
+    observed, expected = (coincidences(np.sort(np.concatenate(binned))) - own)[:, :-1]
+    excess = observed - expected
+    if excess.size < 10 or excess.sum() <= 3.5 * np.sqrt(excess.size * excess.var() + 1):
+        return 1.0
+    return float(observed.sum() / max(expected.sum(), 1))

@@ -1,0 +1,271 @@
+"""The evidence in one side of one correlogram, for each thing that it could hold.
+
+A side holds nothing, or one feature of four kinds. Given a baseline and a template, all that the
+curve says about the feature's size is a score z and a sensitivity s: a size x predicts a score of
+``s * x``. The integral over sizes is therefore a table, shared by all pairs.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr, softmax
+
+from .._jit import kernel
+from .._spikes import Array
+from .shapes import Baselines, Shapes
+
+EXCITATION, INHIBITION, PEAK, DIP = range(4)
+SIGNS = np.array([1, -1, 1, -1])
+
+# A size is the relative change in the square root of the count, at the top of the feature.
+SIZES = np.geomspace(0.015, 6, 60)
+# No template is exact. This share of a feature's energy counts as noise, or else the slightest
+# misfit would decide between a kernel and a bump once counts are high.
+MISFIT = 1 / 200
+
+_Z_LIMIT, _Z_STEP, _N_Z = 16.0, 0.125, 257
+_LOG_S_FIRST, _LOG_S_STEP, _N_S = -2.0, 0.1, 90
+N_CELLS = _N_Z * _N_S
+_FINE = 512
+_GAIN = np.exp(0.5 * ((np.arange(int(_Z_LIMIT * _FINE) + 1) + 0.5) / _FINE) ** 2)
+
+
+@cache
+def size_likelihoods() -> tuple[Array, Array]:
+    """``[cell, size]``: the likelihood of a positive size, over its maximum; the score expected."""
+    z = np.linspace(-_Z_LIMIT, _Z_LIMIT, _N_Z)[None, :, None]
+    expected = np.exp(_LOG_S_FIRST + _LOG_S_STEP * np.arange(_N_S))[:, None, None] * SIZES
+    # Each size stands for the interval around it, however sharp the likelihood.
+    half = np.sqrt(SIZES[1] / SIZES[0])
+    low, high = expected / half - z, expected * half - z
+    mass = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+    likelihood = np.sqrt(2 * np.pi) * mass / (high - low)
+    expected = np.clip(z, expected / half, expected * half)
+    return likelihood.reshape(N_CELLS, -1), (likelihood * expected).reshape(N_CELLS, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """How probable each candidate is, in the form that `weigh` reads.
+
+    Attributes
+    ----------
+    baselines
+        ``[baseline]``.
+    templates
+        ``[template, sign]``: sums to 1 over the kernels and over the bumps.
+    likelihood, score
+        ``[is a bump, cell, sign]``: the likelihood averaged over sizes, and the score they expect.
+    """
+
+    baselines: Array
+    templates: Array
+    likelihood: Array
+    score: Array
+
+    @classmethod
+    def tabulate(cls, baselines: Array, templates: Array, sizes: Array) -> Prior:
+        """Integrate over ``sizes[kind, size]``."""
+
+        def average(table: Array) -> Array:
+            values = (table @ sizes.T).reshape(_N_S, _N_Z, 2, 2)
+            values[..., 1] = values[:, ::-1, :, 1].copy()
+            return np.ascontiguousarray(values.reshape(N_CELLS, 2, 2).transpose(1, 0, 2))
+
+        likelihood, score = map(average, size_likelihoods())
+        likelihood += 1e-200
+        return cls(baselines, templates, likelihood, score / likelihood * [1, -1])
+
+
+def size_counts(cells: Array, sizes: Array) -> Array:
+    """``[kind, size]``: the features expected of each size, given those in ``[kind, cell]``."""
+    cells = cells.reshape(4, _N_S, _N_Z).copy()
+    cells[SIGNS < 0] = cells[SIGNS < 0, :, ::-1]
+    likelihood = size_likelihoods()[0]
+    return sizes * ((cells.reshape(4, -1) / (sizes @ likelihood.T + 1e-200)) @ likelihood)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What some sides hold.
+
+    Attributes
+    ----------
+    log_factors
+        ``[side, kind]``: the log Bayes factor against holding nothing.
+    kinds, baselines
+        ``[side, kind]`` and ``[side, baseline]``: posterior probabilities.
+    templates, heights
+        ``[side, sign, template]``: the posterior probability, and that times the mean height.
+    """
+
+    log_factors: Array
+    kinds: Array
+    baselines: Array
+    templates: Array
+    heights: Array
+
+
+def weigh(
+    curves: Array,
+    log_heights: Array,
+    odds: Array,
+    shapes: Shapes,
+    baselines: Baselines,
+    prior: Prior,
+    weights: Array,
+    cells: Array,
+) -> Evidence:
+    """Weigh the positive lags of ``curves[side, lag]``.
+
+    ``log_heights[side, template]`` is the log height of a feature of size 1, and
+    ``odds[side, kind]`` the prior odds of each kind against nothing. The features expected in each
+    cell of the table are added to ``cells[kind, cell]``, where a side counts ``weights[side]``.
+    """
+    n_sides, (n_baselines, n_templates) = len(curves), baselines.information.shape
+    curves = (curves - curves.mean(axis=1, keepdims=True)).astype(np.float32)
+    residuals = curves @ baselines.precision
+    log_null = baselines.log_scale - 0.5 * np.einsum("bsl,sl->sb", residuals, curves)
+    # A baseline that the recording hardly uses is tried only where the curve itself calls for it.
+    tried = (prior.baselines > 0.01) | (softmax(log_null + np.log(prior.baselines), axis=1) > 0.005)
+    result = Evidence(
+        np.zeros((n_sides, 4)),
+        np.zeros((n_sides, 4)),
+        np.zeros((n_sides, n_baselines)),
+        np.zeros((n_sides, 2, n_templates), dtype=np.float32),
+        np.zeros((n_sides, 2, n_templates), dtype=np.float32),
+    )
+    _weigh(
+        residuals.transpose(1, 0, 2)[tried] @ shapes.templates.T,
+        np.where(tried, np.cumsum(tried).reshape(tried.shape) - 1, -1),
+        1 / baselines.information,
+        np.log(baselines.information),
+        log_null,
+        np.ascontiguousarray(log_heights, dtype=np.float32),
+        odds,
+        shapes.n_kernels,
+        MISFIT,
+        _GAIN,
+        (np.log(prior.baselines), prior.templates, prior.likelihood, prior.score),
+        tuple(vars(result).values()),
+        weights,
+        cells,
+    )
+    return result
+
+
+@kernel
+def _weigh(
+    overlaps: Array,
+    row_of: Array,
+    errors: Array,
+    log_information: Array,
+    log_null: Array,
+    log_heights: Array,
+    odds: Array,
+    n_kernels: int,
+    misfit: float,
+    gain: Array,
+    prior: tuple[Array, ...],
+    result: tuple[Array, ...],
+    multiplicity: Array,
+    cells: Array,
+) -> None:
+    log_baselines, template_prior, likelihood, score = prior
+    log_factors, kinds, baselines, templates, heights = result
+    (n_sides, n_baselines), n_templates = row_of.shape, overlaps.shape[1]
+    energy = np.empty(n_baselines)
+    cell = np.empty((n_baselines, n_templates), dtype=np.uint32)
+    fine = np.empty(n_templates, dtype=np.uint32)
+    mass = np.empty((n_baselines, n_templates, 2))
+    totals = np.empty((n_baselines, 4))
+    bounds = (0, n_kernels, n_templates)
+
+    for side in range(n_sides):
+        for b in range(n_baselines):
+            row = row_of[side, b]
+            energy[b] = _largest_square(overlaps[row], errors[b]) if row >= 0 else -np.inf
+        trust = 1 / (1 + misfit * energy[np.argmax(log_null[side] + log_baselines + energy / 2)])
+        root, log_root = np.float32(np.sqrt(trust)), np.float32(0.5 * np.log(trust))
+        log_weights = trust * log_null[side] + log_baselines
+        weights = np.exp(log_weights - log_weights.max())
+        # A baseline is skipped if even its best feature leaves it far behind.
+        best = log_weights + trust * energy / 2
+        kept = np.flatnonzero(((best > best.max() - 5) | (weights > 0.03)) & (energy >= 0))
+
+        totals[:] = 0
+        for b in kept:
+            _locate(
+                overlaps[row_of[side, b]],
+                errors[b],
+                log_information[b],
+                log_heights[side],
+                root,
+                log_root,
+                cell[b],
+                fine,
+            )
+            for family in range(2):
+                table, up, down = likelihood[family], 0.0, 0.0
+                for t in range(np.uint64(bounds[family]), np.uint64(bounds[family + 1])):
+                    peak = weights[b] * gain[fine[t]]
+                    mass[b, t, 0] = peak * template_prior[t, 0] * table[cell[b, t], 0]
+                    mass[b, t, 1] = peak * template_prior[t, 1] * table[cell[b, t], 1]
+                    up += mass[b, t, 0]
+                    down += mass[b, t, 1]
+                totals[b, 2 * family], totals[b, 2 * family + 1] = up, down
+
+        by_kind = totals.sum(axis=0) + 1e-300
+        total = weights.sum() + (by_kind * odds[side]).sum()
+        log_factors[side] = np.log(by_kind / weights.sum())
+        kinds[side] = by_kind * odds[side] / total
+        baselines[side] = (weights + (totals * odds[side]).sum(axis=1)) / total
+
+        for b in kept:
+            for kind in range(4):
+                family, sign = divmod(kind, 2)
+                share = odds[side, kind] / total
+                if kinds[side, kind] < 1e-3 or totals[b, kind] < 0.01 * by_kind[kind]:
+                    continue
+                for t in range(np.uint64(bounds[family]), np.uint64(bounds[family + 1])):
+                    if mass[b, t, sign] > 1e-4 * totals[b, kind]:
+                        part = mass[b, t, sign] * share
+                        height = score[family, cell[b, t], sign] * errors[b, t] / root
+                        templates[side, sign, t] += part
+                        heights[side, sign, t] += part * height
+                        cells[kind, cell[b, t]] += part * multiplicity[side]
+
+
+@kernel
+def _largest_square(overlaps: Array, errors: Array) -> float:
+    # In integers, because a maximum of floats does not vectorise.
+    largest = np.int32(0)
+    for t in range(overlaps.size):
+        scaled = min(abs(overlaps[t] * errors[t]), np.float32(1e6)) * np.float32(1024)
+        largest = max(largest, np.int32(scaled))
+    return (largest / 1024) ** 2
+
+
+@kernel
+def _locate(
+    overlaps: Array,
+    errors: Array,
+    log_information: Array,
+    log_heights: Array,
+    root: np.float32,
+    log_root: np.float32,
+    cell: Array,
+    fine: Array,
+) -> None:
+    """Find each template's cell in the table of sizes, and its place in the table of gains."""
+    single = np.float32
+    for t in range(overlaps.size):
+        z = min(max(overlaps[t] * errors[t] * root, single(-_Z_LIMIT)), single(_Z_LIMIT))
+        log_s = log_information[t] + log_heights[t] + log_root - single(_LOG_S_FIRST)
+        row = min(max(log_s * single(1 / _LOG_S_STEP) + single(0.5), single(0)), single(_N_S - 1))
+        column = (z + single(_Z_LIMIT)) * single(1 / _Z_STEP) + single(0.5)
+        cell[t] = np.int32(row) * _N_Z + np.int32(column)
+        fine[t] = np.int32(abs(z) * single(_FINE))

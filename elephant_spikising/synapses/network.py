@@ -1,0 +1,219 @@
+"""The fit of all pairs together: weigh each side, learn the population, and repeat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .._progress import progress_bar
+from .._spikes import Array
+from .._threads import Threads
+from .evidence import N_CELLS, Evidence, Prior, weigh
+from .paths import indirect_counts
+from .population import DEFAULT_RATES, Population, learn_wiring
+from .shapes import BASELINES, ONSETS, Shapes
+
+N_ROUNDS = 24
+# Every pair is weighed in these rounds. In the others, a large recording learns from a sample.
+FULL_ROUNDS = (0, 12, N_ROUNDS - 1)
+SAMPLE = 500
+# Many weak synapses can be learned only by first supposing that there are some.
+HOPEFUL_ROUNDS, HOPEFUL_ODDS = 8, 0.08
+# The shape that all pairs share is shrunk as if this many more pairs had shown none.
+FLAT_PAIRS = 10
+_BLOCK = 64
+
+
+def local_level(counts: Array, shapes: Shapes) -> Array:
+    """The slowly varying count against which a feature's size is measured."""
+    smooth = gaussian_filter1d(counts, 10 / shapes.bin_size, output=np.float32)
+    return np.maximum(smooth, 0.5 / counts.shape[1])
+
+
+def facing(curves: Array, sides: Array) -> Array:
+    """Curves with those of side 1 reversed, so that each side lies at positive lags."""
+    return np.where(sides[:, None] == 1, curves[:, ::-1], curves)
+
+
+def joined(sides: Array) -> Array:
+    """``[pair, side, lag]`` as one curve for each pair."""
+    return sides[:, 0] + sides[:, 1, ::-1]
+
+
+def in_counts(heights: Array, levels: Array) -> Array:
+    """The extra counts that raise a stabilised curve by `heights`."""
+    return np.maximum(np.sqrt(levels) + heights / 2, 0) ** 2 - levels
+
+
+class Network:
+    """The state of the fit. The source of side s of pair p is unit ``pairs[p, s]``.
+
+    Attributes
+    ----------
+    curves, levels
+        ``[pair, lag]``: the whitened correlograms, and their local counts.
+    expected
+        ``[pair, lag]``: what the rest of the network accounts for.
+    kernels, bumps
+        ``[pair, side, lag]``: the posterior mean of each side's feature, seen from its source.
+    log_factors, odds, kinds
+        ``[pair, side, kind]``: log Bayes factors, prior odds and posterior probabilities.
+    onsets, area_spread
+        ``[pair, side, sign]``: a synapse's median onset, and the relative variance that doubt
+        about its shape adds to its size.
+    """
+
+    def __init__(
+        self, shapes: Shapes, pairs: Array, curves: Array, levels: Array, spike_counts: Array
+    ) -> None:
+        self.shapes, self.pairs, self.curves, self.levels = shapes, pairs, curves, levels
+        self.spike_counts = spike_counts
+        n_pairs = len(pairs)
+        # Pairs with about as many counts share their matrices.
+        self.octaves = np.rint(np.log2(levels.mean(axis=1))).astype(int)
+        self.baselines = {each: shapes.baselines(2.0**each) for each in np.unique(self.octaves)}
+        self.population = Population.default()
+        self.type_log_odds = np.zeros(spike_counts.size)
+        self.odds = np.tile(DEFAULT_RATES, (n_pairs, 2, 1))
+        self.log_factors, self.kinds = np.zeros((2, n_pairs, 2, 4))
+        self.onsets, self.area_spread = np.zeros((2, n_pairs, 2, 2))
+        self.kernels, self.bumps = np.zeros((2, n_pairs, 2, curves.shape[1]), dtype=np.float32)
+        self.baseline_weights = np.zeros((n_pairs, 2, len(BASELINES)), dtype=np.float32)
+        self.baseline_weights[..., BASELINES.index(((0.3, 30, np.inf), (0.1, 10, np.inf)))] = 1
+        self.expected = np.zeros_like(curves)
+        self.path_weight = 0.0
+        # The side with the sharper feature goes first, so that the other cannot claim its flank.
+        sharp = gaussian_filter1d(curves, 1 / shapes.bin_size)
+        sharp -= gaussian_filter1d(curves, 5 / shapes.bin_size)
+        self.leading = (np.abs(sharp).argmax(axis=1) < curves.shape[1] // 2).astype(int)
+
+    def fit(self, threads: Threads) -> None:
+        """Run the rounds of EM."""
+        small = len(self.pairs) <= 2 * SAMPLE
+        with progress_bar("Detecting synapses", N_ROUNDS, "round") as bar:
+            for turn in range(N_ROUNDS):
+                if turn in FULL_ROUNDS or turn % (4 if small else 6) == 0:
+                    self._explain(threads)
+                if turn < HOPEFUL_ROUNDS:
+                    self.odds[..., :2] = HOPEFUL_ODDS
+                everything = small or turn in FULL_ROUNDS
+                self._learn(np.ones(len(self.pairs)) if everything else self._sample(turn), threads)
+                bar.update()
+
+    def blocks(self, chosen: Array | bool = True) -> Iterator[Array]:
+        """Indices of pairs, a few at a time and each time from one octave."""
+        for octave in self.baselines:
+            rows = np.flatnonzero(chosen & (self.octaves == octave))
+            yield from (rows[start : start + _BLOCK] for start in range(0, rows.size, _BLOCK))
+
+    def residual(self, rows: Array, curves: Array) -> Array:
+        """What each pair's most probable baseline leaves of ``curves[pair, ..., lag]``."""
+        best = self.baseline_weights[rows].sum(axis=1).argmax(axis=1)
+        precision = self.baselines[self.octaves[rows[0]]].precision
+        left = (curves - curves.mean(axis=-1, keepdims=True)).astype(np.float32)
+        for baseline in np.unique(best):
+            part = left[best == baseline]
+            product = part.reshape(-1, part.shape[-1]) @ precision[baseline]
+            left[best == baseline] = product.reshape(part.shape)
+        return left
+
+    def _sample(self, turn: int) -> Array:
+        """How many pairs each stands for in this round; most for none. Features are preferred."""
+        interest = self.kinds[..., :2].sum(axis=(1, 2)) + self.kinds.sum(axis=(1, 2)) / 4 + 0.05
+        chance = np.minimum(interest * max(SAMPLE, interest.size / 30) / interest.sum(), 1)
+        golden_steps = (np.arange(chance.size) * 0.7548776662 + turn * 0.6180339887) % 1
+        return (golden_steps < chance) / chance
+
+    def _learn(self, weights: Array, threads: Threads) -> None:
+        prior = self.population.prior(self.shapes)
+        templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
+        baselines = np.zeros(len(BASELINES))
+        for found in threads.map(partial(self._weigh, prior, weights), self.blocks(weights > 0)):
+            baselines += found[0]
+            templates += found[1]
+            cells += found[2]
+        self.population = self.population.updated(self.shapes, baselines, templates, cells)
+        if (weights > 0).all() or len(self.pairs) < 20 * SAMPLE:
+            wiring = learn_wiring(
+                self.log_factors.reshape(-1, 4), self.pairs.ravel(), self.spike_counts.size
+            )
+            self.odds, self.type_log_odds = wiring.odds.reshape(-1, 2, 4), wiring.type_log_odds
+
+    def _weigh(self, prior: Prior, weights: Array, rows: Array) -> tuple[Array, Array, Array]:
+        """The E-step of some pairs: their expected numbers of each baseline, template and cell."""
+        shapes, n = self.shapes, self.shapes.n_kernels
+        templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
+        curves = self.curves[rows] - self.expected[rows]
+        log_heights = np.log(4 * self.levels[rows]) / 2
+        for sides in (self.leading[rows], 1 - self.leading[rows]):
+            opposite = (self.kernels[rows, 1 - sides] + self.bumps[rows, 1 - sides])[:, ::-1]
+            found = weigh(
+                facing(curves, sides) - opposite,
+                facing(log_heights, sides).take(shapes.tops, axis=1),
+                self.odds[rows, sides],
+                shapes,
+                self.baselines[self.octaves[rows[0]]],
+                prior,
+                weights[rows],
+                cells,
+            )
+            self.log_factors[rows, sides], self.kinds[rows, sides] = found.log_factors, found.kinds
+            self.baseline_weights[rows, sides] = found.baselines
+            heights = found.heights.sum(axis=1)
+            self.kernels[rows, sides] = heights[:, :n] @ shapes.templates[:n]
+            self.bumps[rows, sides] = heights[:, n:] @ shapes.templates[n:]
+            templates += np.tensordot(weights[rows].astype(np.float32), found.templates, 1).T
+            self._describe(rows, sides, found)
+        return weights[rows] @ self.baseline_weights[rows].mean(axis=1), templates, cells
+
+    def _describe(self, rows: Array, sides: Array, found: Evidence) -> None:
+        n = self.shapes.n_kernels
+        self.onsets[rows, sides] = np.nan
+        which, signs = np.nonzero(found.kinds[:, :2] > 0.005)
+        where = rows[which], sides[which], signs
+        posterior = found.templates[which, signs, :n].astype(np.float64)
+        by_onset = posterior.reshape(which.size, ONSETS.size, n // ONSETS.size).sum(axis=2)
+        below = (by_onset.cumsum(axis=1) - by_onset / 2) / by_onset.sum(axis=1, keepdims=True)
+        self.onsets[where] = [np.interp(0.5, each, ONSETS) for each in below]
+        areas = found.heights[which, signs, :n] * self.shapes.templates[:n].sum(axis=1)
+        squares = (areas**2 / (posterior + 1e-30)).sum(axis=1) * posterior.sum(axis=1)
+        self.area_spread[where] = np.maximum(squares / areas.sum(axis=1) ** 2 - 1, 0)
+
+    def _explain(self, threads: Threads) -> None:
+        """Regress all curves on the paths through the synapses found, and on one shared shape."""
+        rows, sides = np.nonzero(self.kinds[..., :2].sum(axis=2) > 0.3)
+        excess = in_counts(self.kernels[rows, sides], facing(self.levels[rows], sides))
+        indirect = indirect_counts(
+            self.pairs[rows, sides],
+            self.pairs[rows, 1 - sides],
+            excess[:, excess.shape[1] // 2 :],
+            self.spike_counts,
+            self.pairs,
+        )
+
+        def regressors(rows: Array) -> Array:
+            levels = self.levels[rows]
+            paths = np.sqrt(np.maximum(levels + indirect[rows], 0)) - np.sqrt(levels)
+            shared = np.sqrt(levels.mean(axis=1))[:, None, None] * self.shapes.shared
+            return 2 * np.concatenate([paths[:, None], shared], axis=1)
+
+        def normal_equations(rows: Array) -> Array:
+            terms = regressors(rows)
+            rest = self.curves[rows] - joined(self.kernels[rows] + self.bumps[rows])
+            both = np.concatenate([terms, rest[:, None]], axis=1)
+            both -= both.mean(axis=2, keepdims=True)
+            products = self.residual(rows, terms) @ both.transpose(0, 2, 1)
+            return products.sum(axis=0, dtype=np.float64)
+
+        sums = np.sum(list(threads.map(normal_equations, self.blocks())), axis=0)
+        energy, overlap = sums[:, :-1], sums[:, -1]
+        energy[1:, 1:] *= 1 + FLAT_PAIRS / len(self.pairs)
+        # A priori, paths count as they would in a linear network, give or take as much again.
+        overlap[0] += 1
+        weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)
+        weights[0] = self.path_weight = float(np.clip(weights[0], 0, 2))
+        for rows in self.blocks():
+            self.expected[rows] = weights @ regressors(rows)

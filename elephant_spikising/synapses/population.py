@@ -1,0 +1,189 @@
+"""What the pairs of one recording have in common: how frequent, large and late features are.
+
+Each distribution starts from a broad default that is worth a few features. So a large recording
+decides for itself, and a small one is judged by the defaults.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from .._spikes import Array
+from .evidence import SIZES, Prior, size_counts
+from .shapes import BASELINES, BUMP_WIDTHS, KERNEL_FORMS, ONSETS, Shapes
+
+DEFAULT_WORTH = 3.0
+DEFAULT_RATES = np.array([0.01, 0.01, 0.02, 0.005])
+DEFAULT_RATE_WORTH = 50.0
+DEFAULT_LOG_SIZE = np.log([0.4, 0.3, 0.2, 0.2])
+DEFAULT_SIZE_SPREAD = 0.8
+# How much rarer a synapse of the wrong sign is, for a source of either type.
+DALE_EXCEPTIONS = 0.02
+# Past this, pairs would be called for being pairs, and not for their own evidence.
+MAX_RATE = 0.35
+# Bumps are centred on lag zero, give or take one of these (ms).
+BUMP_SPREADS = np.array([0.2, 1.0, 2.5, 6.0, 15.0, 40.0])
+
+
+def _normalised(weights: Array, axis: int = -1) -> Array:
+    return weights / weights.sum(axis=axis, keepdims=True)
+
+
+_DEFAULT_ONSETS = _normalised(np.gradient(ONSETS) / (1 + (ONSETS / 4) ** 2))
+_DEFAULT_FORMS = _normalised(np.ones(len(KERNEL_FORMS)))
+
+
+def _log_normal(centre: Array, spread: Array | float) -> Array:
+    """``[kind, size]``. A fall cannot go much past silence, which is a size of 1."""
+    weights = np.exp(-0.5 * ((np.log(SIZES)[:, None] - centre) / spread) ** 2).T
+    weights[1::2, SIZES > 1.3] = 0
+    return _normalised(weights)
+
+
+def _bump_families(shapes: Shapes, onsets: Array, forms: Array) -> Array:
+    """``[family, bump]``: where unrecorded cells put bumps of one width.
+
+    A common source puts its bump near lag zero, where no synapse acts, so their number can be
+    learned. In a random network, for each common source there are two chains through a third
+    cell, one each way; and these put their bumps at the sum of two synaptic lags.
+    """
+    centre, width, spacing = shapes.bumps.T
+    room = spacing * np.where(centre == 0, 0.5, 1)
+    half_ms = np.rint(2 * shapes.lags[shapes.tops[: shapes.n_kernels]]).astype(int)
+    one_synapse = np.bincount(half_ms, np.outer(onsets, forms).ravel())
+    two_synapses = np.convolve(one_synapse, one_synapse)
+    distance = (centre[:, None] - np.arange(two_synapses.size) / 2) / spacing[:, None]
+    chain = np.exp(-0.5 * distance**2) @ two_synapses + 1e-12
+    families = []
+    for each, spread in product(BUMP_WIDTHS, BUMP_SPREADS):
+        own = room * (width == each)
+        common = _normalised(own * np.exp(-0.5 * (centre / spread) ** 2))
+        # Synchrony that is exact does not come through synapses, and implies no chains.
+        share = 0 if spread == BUMP_SPREADS[0] else 2 / 3
+        families.append((1 - share) * common + share * _normalised(own * chain))
+    return np.array(families)
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The distributions from which features are drawn.
+
+    Attributes
+    ----------
+    baselines
+        ``[baseline]``.
+    onsets, forms, bumps
+        ``[sign, onset]``, ``[sign, form]`` and ``[sign, family]``.
+    sizes
+        ``[kind, size]``.
+    """
+
+    baselines: Array
+    onsets: Array
+    forms: Array
+    bumps: Array
+    sizes: Array
+
+    @classmethod
+    def default(cls) -> Population:
+        return cls(
+            _normalised(np.ones(len(BASELINES))),
+            np.tile(_DEFAULT_ONSETS, (2, 1)),
+            np.tile(_DEFAULT_FORMS, (2, 1)),
+            _normalised(np.ones((2, BUMP_WIDTHS.size * BUMP_SPREADS.size))),
+            _log_normal(DEFAULT_LOG_SIZE, DEFAULT_SIZE_SPREAD),
+        )
+
+    def prior(self, shapes: Shapes) -> Prior:
+        kernels = (self.onsets[:, :, None] * self.forms[:, None]).reshape(2, -1)
+        templates = np.hstack(
+            [kernels, self.bumps @ _bump_families(shapes, self.onsets[0], self.forms[0])]
+        )
+        return Prior.tabulate(self.baselines, np.ascontiguousarray(templates.T), self.sizes)
+
+    def usual_kernels(self, shapes: Shapes) -> Array:
+        """``[sign, lag]``: the kernel of median onset and average form, with an area of 1."""
+        kernels = shapes.templates[: shapes.n_kernels].reshape(ONSETS.size, len(KERNEL_FORMS), -1)
+        median = (self.onsets.cumsum(axis=1) < 0.5).sum(axis=1)
+        return np.einsum("sf,sfl->sl", self.forms, _normalised(kernels[median]))
+
+    def updated(
+        self, shapes: Shapes, baselines: Array, templates: Array, cells: Array
+    ) -> Population:
+        """The M-step, from the expected numbers of each baseline, template and cell."""
+        default = Population.default()
+        kernels = templates[: shapes.n_kernels].T.reshape(2, ONSETS.size, -1)
+        families = _bump_families(shapes, self.onsets[0], self.forms[0])
+        bumps = templates[shapes.n_kernels :].T / (self.bumps @ families + 1e-300)
+
+        counts = size_counts(cells, self.sizes) + DEFAULT_WORTH / 3 * default.sizes
+        centre = _normalised(counts) @ np.log(SIZES)
+        spread = np.sqrt(_normalised(counts) @ np.log(SIZES) ** 2 - centre**2)
+        # The default keeps a share, so that a synapse unlike the others can still be found.
+        share = (DEFAULT_WORTH / 3 / counts.sum(axis=1))[:, None]
+        sizes = (1 - share) * _log_normal(centre, np.maximum(spread, 0.1)) + share * default.sizes
+
+        return Population(
+            _normalised(baselines + DEFAULT_WORTH * default.baselines),
+            _normalised(kernels.sum(axis=2) + DEFAULT_WORTH * default.onsets),
+            _normalised(kernels.sum(axis=1) + DEFAULT_WORTH * default.forms),
+            _normalised(self.bumps * (bumps @ families.T) + DEFAULT_WORTH * default.bumps),
+            sizes,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """The Dale hierarchy: a source has a type, which sets the sign of nearly all its synapses.
+
+    Attributes
+    ----------
+    odds
+        ``[side, kind]``: the prior odds against nothing, given the source's other sides.
+    type_log_odds
+        ``[unit]``: the posterior log odds that it is excitatory.
+    """
+
+    odds: Array
+    type_log_odds: Array
+
+
+def learn_wiring(log_factors: Array, sources: Array, n_units: int) -> Wiring:
+    """Learn by EM the rate of each kind of feature and the type of each source."""
+    factors = np.exp(np.minimum(log_factors, 300))
+    signs = np.array([[1, DALE_EXCEPTIONS], [DALE_EXCEPTIONS, 1]]) / (1 + DALE_EXCEPTIONS)
+    synapse = signs @ factors[:, :2].T
+    synapse_rates, bump_rates = 2 * DEFAULT_RATES[:2], DEFAULT_RATES[2:]
+    fractions = np.array([0.5, 0.5])
+    for _ in range(40):
+        bumps = factors[:, 2:] @ bump_rates
+        other = 1 - bump_rates.sum() + bumps
+        with_synapse = synapse_rates[:, None] * synapse
+        likelihood = (1 - synapse_rates[:, None]) * other + with_synapse
+        logs = np.log(likelihood)
+        log_types = np.log(fractions)[:, None] + [np.bincount(sources, x, n_units) for x in logs]
+        types = softmax(log_types, axis=0)
+        membership = types[:, sources]
+        found = membership * with_synapse / likelihood
+        synapse_rates = (found.sum(axis=1) + DEFAULT_RATE_WORTH * DEFAULT_RATES[:2]) / (
+            membership.sum(axis=1) + DEFAULT_RATE_WORTH / 2
+        )
+        synapse_rates = np.minimum(synapse_rates, MAX_RATE)
+        free = 1 - found.sum(axis=0)
+        bump_rates = (
+            bump_rates * ((free / other) @ factors[:, 2:]) + DEFAULT_RATE_WORTH * DEFAULT_RATES[2:]
+        ) / (free.sum() + DEFAULT_RATE_WORTH)
+        fractions = _normalised(types.sum(axis=1) + 2)
+
+    # A side's own evidence is left out of its prior, or it would count twice.
+    cavity = log_types[:, sources] - logs
+    cavity = np.exp(cavity - logsumexp(cavity, axis=0)).T
+    nothing = (1 - cavity @ synapse_rates) * (1 - bump_rates.sum())
+    odds = np.empty_like(factors)
+    odds[:, :2] = (cavity * synapse_rates) @ signs / nothing[:, None]
+    odds[:, 2:] = bump_rates / (1 - bump_rates.sum())
+    return Wiring(odds, log_types[0] - log_types[1])

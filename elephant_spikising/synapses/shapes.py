@@ -1,0 +1,148 @@
+"""What a correlogram can hold: a smooth baseline, synaptic kernels and common-source bumps.
+
+Times in this file are in milliseconds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import product
+
+import numpy as np
+
+from .._spikes import Array
+
+WINDOW = 40.0
+ONSETS = np.concatenate([np.arange(0.5, 8, 0.5), np.arange(8, 25, 1.0)])
+# A kernel rises as a gamma density of this standard deviation, and decays with this time constant.
+KERNEL_FORMS = np.array([(0.1, 0.1), *product([0.25, 0.6, 1.3], [0.4, 0.9, 1.8, 3.2, 5.5, 10.0])])
+BUMP_WIDTHS = np.array([0.3, 0.6, 1.2, 2.0, 3.2, 5.0])
+# A baseline is a constant plus Gaussian processes, each given by its size relative to that
+# constant, its correlation length, and how far from lag zero it reaches.
+_SLOW = [(0.03, 30, np.inf), (0.3, 30, np.inf)]
+_FAST = [
+    (0.0, 1, np.inf),
+    *product([0.03, 0.1, 0.3], [10], [np.inf]),
+    *product([0.03, 0.1], [4], [np.inf]),
+    (0.3, 3, np.inf),
+    *product([0.15, 0.6], [6], [10]),
+    (0.4, 2, 8),
+]
+BASELINES = [(), *product(_SLOW, _FAST)]
+
+
+@dataclass(frozen=True, eq=False)
+class Baselines:
+    """The baselines at one level of counts, each integrated out.
+
+    Attributes
+    ----------
+    precision
+        ``[baseline, lag, lag]``: the inverse covariance of baseline plus noise.
+    log_scale
+        ``[baseline]``: half its log determinant.
+    information
+        ``[baseline, template]``: the inverse standard error of the template's height.
+    """
+
+    precision: Array
+    log_scale: Array
+    information: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The candidates on one grid of lags. A template is a kernel or a bump, of height 1."""
+
+    bin_size: float
+
+    @cached_property
+    def lags(self) -> Array:
+        reach = round(WINDOW / self.bin_size)
+        return self.bin_size * np.arange(-reach, reach + 1)
+
+    @property
+    def n_kernels(self) -> int:
+        return ONSETS.size * len(KERNEL_FORMS)
+
+    @cached_property
+    def bumps(self) -> Array:
+        """``[bump, (centre, width, spacing)]``. Those before lag zero belong to the other side."""
+        spacings = np.maximum(BUMP_WIDTHS / 2, 0.5)
+        return np.array(
+            [
+                (centre, width, spacing)
+                for width, spacing in zip(BUMP_WIDTHS, spacings, strict=True)
+                for centre in np.arange(0, min(16 * width, 32), spacing)
+            ]
+        )
+
+    @cached_property
+    def templates(self) -> Array:
+        """``[template, lag]``: the kernels, by onset and then by form; then the bumps."""
+        edges = np.append(self.lags, self.lags[-1] + self.bin_size) - self.bin_size / 2
+        forms = [_cumulative_kernel(rise, decay) for rise, decay in KERNEL_FORMS]
+        cumulative = [np.interp(edges - onset, *form) for onset, form in product(ONSETS, forms)]
+        cumulative += [_cumulative_bump((edges - at) / width) for at, width, _ in self.bumps]
+        templates = np.diff(cumulative)
+        templates /= templates.max(axis=1, keepdims=True)
+        return np.where(templates > 1e-4, templates, 0).astype(np.float32)
+
+    @cached_property
+    def tops(self) -> Array:
+        """The bin in which each template peaks."""
+        return self.templates.argmax(axis=1)
+
+    @cached_property
+    def shared(self) -> Array:
+        """``[term, lag]``: a basis for the smooth, symmetric shape that all pairs may share."""
+        knots = np.array([0.0, 3, 6, 10, 14, 19, 25, 32, 40])[:, None]
+        terms = np.exp(-0.5 * ((self.lags - knots) / np.gradient(knots, axis=0)) ** 2)
+        terms = terms + terms[:, ::-1]
+        return (terms - terms.mean(axis=1, keepdims=True)).astype(np.float32)
+
+    @cached_property
+    def _spectra(self) -> tuple[Array, Array]:
+        distance = np.abs(self.lags[:, None] - self.lags)
+        covariances = np.full((len(BASELINES), *distance.shape), 100.0)
+        for covariance, parts in zip(covariances, BASELINES, strict=True):
+            for size, length, extent in parts:
+                envelope = size * np.exp(-0.5 * (self.lags / extent) ** 2)
+                scaled = np.sqrt(5) * distance / length
+                matern = (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+                covariance += np.outer(envelope, envelope) * matern
+        values, vectors = np.linalg.eigh(covariances)
+        return np.maximum(values, 0), vectors
+
+    def baselines(self, level: float) -> Baselines:
+        """The baselines of a correlogram with `level` counts in the average bin."""
+        values, vectors = self._spectra
+        variances = 1 + 4 * level * values
+        precision = (vectors / variances[:, None]) @ vectors.transpose(0, 2, 1)
+        precision = precision.astype(np.float32)
+        information = np.sqrt(((self.templates @ precision) * self.templates).sum(axis=2))
+        return Baselines(precision, -0.5 * np.log(variances).sum(axis=1), information)
+
+
+def _cumulative_kernel(rise: float, decay: float) -> tuple[Array, Array]:
+    """Times since the onset, and the kernel's integral up to them."""
+    step = 0.01
+    time = np.arange(0, WINDOW + 10, step)
+    decaying = np.exp(-time / decay)
+    density = decaying * np.cumsum(time**2 * np.exp(time * (1 / decay - np.sqrt(3) / rise)))
+    # A slow rise starts unseen, so the onset is where it passes a tenth of its peak.
+    density = density[np.argmax(density > density.max() / 10) :]
+    return time[: density.size], np.cumsum(density) - density[0]
+
+
+def _cumulative_bump(position: Array) -> Array:
+    """The integral of a bump of unit width: two like synapses from one source, correlated."""
+    distance = 1.7 * np.abs(position)
+    return np.sign(position) * (2 - (2 + distance) * np.exp(-distance))
+
+
+@lru_cache(maxsize=2)
+def shapes_for(bin_size: float) -> Shapes:
+    """The shapes for a bin size in milliseconds, shared between calls."""
+    return Shapes(bin_size)

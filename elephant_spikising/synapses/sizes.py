@@ -1,0 +1,116 @@
+"""Sizes in a physiologist's terms, and the curves that show them, measured on the counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from .._spikes import Array
+from .._threads import Threads
+from .network import Network, facing, in_counts, joined
+from .whitening import whiten
+
+# A synapse is called about four times in five once it stands this many standard errors out.
+DETECTABLE_SCORE = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """Sizes are extra target spikes per source spike.
+
+    Attributes
+    ----------
+    transmission, error
+        ``[pair, side]``: the size, and its standard error.
+    detectable
+        ``[pair, side, sign]``: the least size that would be found; infinite if silence would not.
+    baseline, kernel
+        ``[pair, lag]``, in counts. The kernel holds the synapses more probable than not.
+    """
+
+    transmission: Array
+    error: Array
+    detectable: Array
+    baseline: Array
+    kernel: Array
+
+
+def measure(network: Network, counts: Array, filters: Array, threads: Threads) -> Sizes:
+    """Measure every side, from ``counts[pair, lag]`` that reach a filter's length further."""
+    n_pairs, n_lags = network.curves.shape
+    transmission, error = np.zeros((2, n_pairs, 2))
+    baseline, kernel = np.zeros((2, n_pairs, n_lags), dtype=np.float32)
+    sizes = Sizes(transmission, error, np.zeros((n_pairs, 2, 2)), baseline, kernel)
+    usual = network.population.usual_kernels(network.shapes)
+
+    def measure_block(rows: Array) -> None:
+        kernels = [
+            _measure_side(network, counts[rows], filters, usual, rows, side, sizes)
+            for side in range(2)
+        ]
+        sizes.kernel[rows] = joined(np.stack(kernels, axis=1))
+        margin = filters.shape[1] - 1
+        known = network.expected[rows] + joined(network.bumps[rows])
+        rest = counts[rows, margin:-margin] - sizes.kernel[rows]
+        noise = network.residual(rows, rest - known * np.sqrt(network.levels[rows]))
+        sizes.baseline[rows] = np.maximum(rest - noise, 0)
+
+    list(threads.map(measure_block, network.blocks()))
+    return sizes
+
+
+def _measure_side(
+    network: Network,
+    counts: Array,
+    filters: Array,
+    usual: Array,
+    rows: Array,
+    side: int,
+    sizes: Sizes,
+) -> Array:
+    """Fill in one side's sizes by generalised least squares, and return its kernel in counts."""
+    sides = np.full(rows.size, side)
+    sources, targets = network.pairs[rows, side], network.pairs[rows, 1 - side]
+    levels, n_spikes = facing(network.levels[rows], sides), network.spike_counts[sources]
+    kinds = network.kinds[rows, side]
+    probability, sign = kinds[:, :2].sum(axis=1), kinds[:, :2].argmax(axis=1)
+
+    # Where there is no synapse, the best-looking shape is noise: the usual one takes its place.
+    own = in_counts(network.kernels[rows, side], levels) * (1 - 2 * sign[:, None])
+    own = own.clip(0) + 1e-9 * usual[sign]
+    trust = np.clip(2 * probability, 0, 1)[:, None] ** 2
+    shape = trust * own / own.sum(axis=1, keepdims=True) + (1 - trust) * usual[sign]
+
+    # Dividing out the source's autocorrelation leaves the response to a single spike.
+    response = whiten(facing(counts, sides), filters[sources], filters[sources])
+    opposite = network.kernels[rows, 1 - side] + network.bumps[rows, 1 - side]
+    others = facing(network.expected[rows], sides) + opposite[:, ::-1]
+    response -= in_counts(others, levels)
+
+    candidates = np.concatenate([shape[:, None], np.tile(usual, (rows.size, 1, 1))], axis=1)
+    # The pair's baselines are symmetric in lag, so they serve either side.
+    weights = network.residual(rows, candidates)
+    information = (weights * candidates).sum(axis=2)
+    estimator = weights[:, 0] / information[:, :1]
+    extra = (estimator * response).sum(axis=1)
+
+    # The noise is Poisson, coloured by the two autocorrelations; the baseline's doubt adds to it.
+    length = 2 * levels.shape[1]
+    power = np.abs(scipy.fft.rfft(estimator, length)) ** 2
+    source_gain, target_gain = np.abs(scipy.fft.rfft(filters[[sources, targets]], length)) ** 2
+    colour = (power * source_gain / target_gain).sum(axis=1) / power.sum(axis=1)
+    mean = np.maximum(levels + extra[:, None] * shape, levels / 4)
+    per_count = (estimator**2 * mean).sum(axis=1) / (estimator**2).sum(axis=1)
+    variance = colour * per_count / information[:, 0]
+    variance += extra**2 * probability * network.area_spread[rows, side, sign]
+    sizes.transmission[rows, side] = extra / n_spikes
+    # With no coincidence at all, one is still not ruled out.
+    sizes.error[rows, side] = np.sqrt(np.maximum(variance, 1)) / n_spikes
+
+    heights = DETECTABLE_SCORE * usual / np.sqrt(information[:, 1:, None])
+    needed = in_counts(heights * np.array([[1], [-1]]), levels[:, None]).sum(axis=2)
+    needed[(heights[:, 1] > 2 * np.sqrt(levels)).any(axis=1), 1] = -np.inf
+    sizes.detectable[rows, side] = np.abs(needed) / n_spikes[:, None]
+    return ((probability > 0.5) * extra)[:, None] * shape

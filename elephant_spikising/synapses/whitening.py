@@ -1,0 +1,70 @@
+"""From counts to curves whose noise is white and of unit variance."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+from scipy.ndimage import gaussian_filter1d
+
+from .._spikes import Array, Spikes
+from .correlograms import Correlograms
+
+# The square root is linearised about an average that holds about this many coincidences.
+COUNTS_AVERAGED = 24.0
+# A narrow average, this many bins wide, has a share in it. Without that, a few coincidences
+# that fall together by chance would stand out far more than the Poisson law allows.
+NARROW, NARROW_SHARE = 2.0, 0.25
+
+
+def stabilise(counts: Array) -> Array:
+    """Twice the square root of ``[pair, lag]`` counts, in a form that holds for sparse ones too.
+
+    The plain root of counts that are mostly 0 or 1 has neither unit variance nor the right mean.
+    Its tangent at a local average has both, and becomes the plain root as counts grow.
+    """
+    level = np.maximum(counts.mean(axis=1), 1 / counts.shape[1])
+    half_octaves = np.rint(2 * np.log2(COUNTS_AVERAGED / np.sqrt(2 * np.pi) / level)).clip(-2, 10)
+    average = np.empty(counts.shape)
+    for width in np.unique(half_octaves):
+        rows, sigma = half_octaves == width, 2 ** (width / 2)
+        wide, narrow = (
+            gaussian_filter1d(counts[rows], each, output=np.float64)
+            for each in (sigma, min(sigma, NARROW))
+        )
+        average[rows] = wide + NARROW_SHARE * (narrow - wide)
+    root = np.sqrt(np.maximum(average, np.minimum(level[:, None] / 4, 0.25)))
+    return root + counts / root
+
+
+def innovation_filters(spikes: Spikes, correlograms: Correlograms, order: int) -> Array:
+    """``[unit, lag]``: the causal filter that removes what a unit's own past predicts.
+
+    It solves the Yule-Walker equations of the unit's autocorrelogram, and is scaled so that the
+    filtered train has the variance of a Poisson train of the same rate.
+    """
+    filters = np.zeros((spikes.n_units, order + 1))
+    for unit, count in enumerate(np.maximum(spikes.counts, 1)):
+        chance = count * correlograms.bin_size / spikes.duration
+        covariance = correlograms.following[unit, unit, : order + 1] / count
+        covariance[0] = 1 + 2 * covariance[0]
+        covariance -= chance * correlograms.exposure[: order + 1]
+        # A clock-like unit has next to no power at most frequencies; the floor bounds the gain.
+        matrix = scipy.linalg.toeplitz(covariance)
+        matrix += max(0.1 - np.linalg.eigvalsh(matrix)[0], 0) * np.eye(order + 1)
+        column = np.linalg.solve(matrix, np.eye(order + 1)[0])
+        filters[unit] = column / np.sqrt(column[0])
+    return filters
+
+
+def whiten(curves: Array, source_filters: Array, target_filters: Array) -> Array:
+    """The correlograms of the filtered trains, less their mean and shorter by a filter each side.
+
+    Bursts, refractoriness and regular firing correlate the noise of neighbouring lags, and echo
+    a synapse to the wrong side of zero. Both filters are causal, so they leave its onset in place.
+    """
+    order, length = source_filters.shape[1] - 1, curves.shape[1]
+    size = scipy.fft.next_fast_len(length, real=True)
+    spectrum = scipy.fft.rfft(curves - curves.mean(axis=1, keepdims=True), size)
+    spectrum *= scipy.fft.rfft(target_filters, size) * scipy.fft.rfft(source_filters, size).conj()
+    return scipy.fft.irfft(spectrum, size)[:, order : length - order]
