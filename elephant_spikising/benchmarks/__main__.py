@@ -16,7 +16,17 @@ from ._outcome import Outcome
 # first line of its docstring is its help. Any other parameter, annotated as Path, int, float or
 # str, becomes an argument of the command: positional if it has no default, else an option.
 # Annotate it as `Annotated[Path, "its help"]` to say what it is.
-BENCHMARKS: dict[str, str] = {}
+BENCHMARKS: dict[str, str] = {
+    "gaussian": "matched:gaussian",
+    "joint-learning": "matched:joint_learning",
+    "e-steps": "matched:e_steps",
+    "noisy-emissions": "matched:noisy_emissions",
+    "sparse": "structured:sparse",
+    "dale": "structured:dale",
+    "lif": "mismatch:lif",
+    "lif-sweeps": "mismatch:lif_sweeps",
+    "lif-variants": "mismatch:lif_variants",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -37,10 +37,19 @@ class Outcome:
             figure.savefig(folder / f"{stem}.png", dpi=100)
 
     def __str__(self) -> str:
-        return "\n\n".join(
-            f"{stem}\n{table.to_string(index=False, na_rep='-', float_format='{:.4g}'.format)}"
-            for stem, table in self.tables.items()
-        )
+        return "\n\n".join(f"{stem}\n{_as_text(table)}" for stem, table in self.tables.items())
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    """The table, with each score's standard deviation in brackets after it."""
+    shown = table.copy()
+    for name in table:
+        if f"{name}_sd" in table:
+            shown[name] = [
+                "-" if pd.isna(mean) else f"{mean:.4g}" + ("" if pd.isna(sd) else f" ({sd:.2g})")
+                for mean, sd in zip(table[name], shown.pop(f"{name}_sd"), strict=True)
+            ]
+    return shown.to_string(index=False, na_rep="-", float_format="{:.4g}".format)
 
 
 def over_seeds(runs: pd.DataFrame, by: Sequence[str], scores: Sequence[str]) -> pd.DataFrame:
