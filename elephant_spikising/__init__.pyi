@@ -2,11 +2,13 @@ from ._version import __version__ as __version__
 from .connectivity import Connectivity as Connectivity
 from .detection import detect_synapses as detect_synapses
 from .diagnostics import Diagnostics as Diagnostics
+from .diagnostics import Selection as Selection
 from .findings import ConvergenceWarning as ConvergenceWarning
 from .findings import DataWarning as DataWarning
 from .findings import Finding as Finding
 from .fitting import Iteration as Iteration
 from .inference import fit_spikising as fit_spikising
+from .inference import infer_connectivity as infer_connectivity
 from .io.convert import to_spiketrains as to_spiketrains
 from .io.read import read_spiketrains as read_spiketrains
 from .io.result import load_connectivity as load_connectivity
@@ -19,8 +21,13 @@ from .parameters import FlexibleRecovery as FlexibleRecovery
 from .parameters import Parameters as Parameters
 from .parameters import RationalRecovery as RationalRecovery
 from .recording.check import check_spiketrains as check_spiketrains
+from .selection import cross_validate as cross_validate
 from .simulation import generate_spiketrains as generate_spiketrains
 from .states import Exposures as Exposures
 from .states import compute_exposures as compute_exposures
 from .states import infer_latent_states as infer_latent_states
 from .synaptic_evidence import Synapses as Synapses
+from .validation import Reliability as Reliability
+from .validation import compare_with_simulation as compare_with_simulation
+from .validation import goodness_of_fit as goodness_of_fit
+from .validation import split_half_reliability as split_half_reliability

@@ -25,8 +25,10 @@ def storable(value: Any) -> Any:
         known = all(_unit_named(unit.name) is not None for unit in value.dimensionality)
         return pq.Quantity(value.magnitude.copy(), value.units) if known else value.simplified
     if isinstance(value, np.ndarray):
-        return storable(value.tolist()) if value.dtype.hasobject else np.array(value)
-    if isinstance(value, np.generic):
+        return np.array(value) if value.dtype.kind in "biufSU" else storable(value.tolist())
+    if isinstance(value, np.floating):
+        return float(value)
+    if isinstance(value, np.generic) and not isinstance(value, np.complexfloating):
         return storable(value.item())
     if isinstance(value, Mapping):
         return {str(key): storable(each) for key, each in value.items()}
@@ -40,7 +42,7 @@ def storable(value: Any) -> Any:
 def encode(value: Any, arrays: list[Array]) -> Any:
     """The JSON form of a value. Its arrays are appended to `arrays`, and named by position."""
     if isinstance(value, pq.Quantity):
-        units = {unit.name: power for unit, power in value.dimensionality.items()}
+        units = {unit.name: float(power) for unit, power in value.dimensionality.items()}
         return {"type": "quantity", "value": encode(value.magnitude, arrays), "units": units}
     if isinstance(value, np.ndarray):
         arrays.append(value)

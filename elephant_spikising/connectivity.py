@@ -201,6 +201,14 @@ class Connectivity(ComparedByValue):
         """
         trains = identify(load_trains(spiketrains))
         rows = dict(zip(self.unit_ids, self.units().to_dict("records"), strict=True))
+        anonymous = any(
+            t.annotations.get("unit_id") is None and not t.name for t in trains.values()
+        )
+        if anonymous and len(trains) < len(rows):
+            raise ValueError(
+                "Trains without a name or unit_id are matched by position, so some of them cannot "
+                "be told apart. Pass all of them, in the order in which they were analysed."
+            )
         unknown = [unit for unit in trains if unit not in rows]
         if unknown:
             raise ValueError(

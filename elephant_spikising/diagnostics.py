@@ -14,6 +14,31 @@ from .findings import Finding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Selection(ComparedByValue):
+    """What `infer_connectivity` chose, and why.
+
+    Attributes
+    ----------
+    reasons : tuple of str
+        A sentence for each choice.
+    scores : tuple of dict
+        The rows of `table`.
+    """
+
+    reasons: tuple[str, ...]
+    scores: tuple[dict[str, Any], ...]
+
+    def table(self) -> Any:
+        """The candidates' held-out scores, as `cross_validate` gives them; empty if none ran."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.scores))
+
+    def __repr__(self) -> str:
+        return "<Selection:" + "".join(f"\n  {reason}" for reason in self.reasons) + ">"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics(ComparedByValue):
     """The record of a fit.
 
@@ -32,6 +57,8 @@ class Diagnostics(ComparedByValue):
         The options that were used, by the names of their arguments.
     versions : dict
         The versions of this package and of the libraries that the numbers depend on.
+    selection : Selection or None
+        How the settings were chosen, if `infer_connectivity` chose them.
     """
 
     converged: bool
@@ -40,6 +67,7 @@ class Diagnostics(ComparedByValue):
     findings: tuple[Finding, ...]
     settings: dict[str, Any]
     versions: dict[str, str]
+    selection: Selection | None = None
 
     def __post_init__(self) -> None:
         freeze(self)

@@ -3,19 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import quantities as pq
 
 from ._threads import use_threads
+from .choice import choose_settings
 from .connectivity import Connectivity
+from .detection import add_synapses, check_fdr
 from .findings import warn_once
-from .fitting import Iteration, Settings, fit_recording
+from .fitting import Iteration, fit_recording
 from .model.gradient import GradientSolver
 from .model.newton import NewtonSolver
 from .model.priors import DalePrior, EmissionPrior, SparsePrior
 from .parameters import FlexibleRecovery, Parameters, RationalRecovery
 from .recording import prepare_recording
+from .recording.covariates import Covariates
+from .settings import Settings
+
+
+def infer_connectivity(
+    spiketrains: Any,
+    *,
+    fdr: float = 0.05,
+    covariates: Any = None,
+    epochs: Any = None,
+    callback: Callable[[Iteration], object] | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    max_bins: int | None = None,
+    **settings: Any,
+) -> Connectivity:
+    """Choose settings, fit the network, and detect its synapses.
+
+    The bin size and the strength of the prior are chosen on held-out time, and shared input is
+    modelled if the units fire together. ``diagnostics.selection`` records each choice.
+
+    Parameters
+    ----------
+    spiketrains : list of neo.SpikeTrain, neo.Segment, neo.Block or elephant.trials.Trials
+        One train per unit; a block's segments are trials.
+    fdr : float
+        The expected share of false calls among the synapses, as for `detect_synapses`.
+    covariates, epochs, callback, n_jobs, max_bins
+        As for `fit_spikising`.
+    executor : concurrent.futures.Executor, optional
+        Where to run the fits that choose the settings.
+    **settings
+        Any other option of `fit_spikising`, such as ``bin_size``, to use in place of a choice.
+
+    Returns
+    -------
+    Connectivity
+        With effective couplings and synapses.
+
+    Warns
+    -----
+    DataWarning
+        Once, listing the findings.
+
+    Examples
+    --------
+    >>> connectivity = infer_connectivity(read_spiketrains("kilosort4/"))  # doctest: +SKIP
+    >>> connectivity.edges()  # doctest: +SKIP
+    """
+    check_fdr(fdr)
+    Settings.check_names(settings)
+    recording = prepare_recording(spiketrains, epochs)
+    given = Covariates.of(covariates, recording.n_trials)
+    with use_threads(n_jobs) as threads:
+        chosen, selection = choose_settings(recording, given, settings, threads, executor, max_bins)
+        fit = fit_recording(recording, given, chosen, threads, callback, max_bins)
+        fit = replace(fit, diagnostics=replace(fit.diagnostics, selection=selection))
+        connectivity = add_synapses(recording, fit, fdr, threads)
+    warn_once(connectivity.diagnostics.findings)
+    return connectivity
 
 
 def fit_spikising(
@@ -29,6 +93,8 @@ def fit_spikising(
     e_step: str = "forward",
     solver: NewtonSolver | GradientSolver = NewtonSolver(),
     initial_parameters: Parameters | None = None,
+    covariates: Any = None,
+    shared_input: bool = False,
     epochs: Any = None,
     callback: Callable[[Iteration], object] | None = None,
     n_jobs: int | None = None,
@@ -58,11 +124,18 @@ def fit_spikising(
         with the value (one, or one per unit) at which it is held. The rest are learned; a learned
         refractory period stays below both 5 ms and the unit's shortest interval.
     e_step : {"forward", "forward-backward"}
-        The second adds the paper's reaction term. It is slower, and holds all bins in memory.
+        The second adds the paper's reaction term. It is slower, holds all bins in memory, and
+        inflates the couplings unless the spikes all but reveal the states.
     solver : NewtonSolver or GradientSolver
         How the parameters are updated, and when to stop.
     initial_parameters : Parameters, optional
         Where to start, for the same units in the same order. By default, from the data.
+    covariates : list of neo.AnalogSignal and neo.Event, optional
+        Stimuli or behaviour that enter the local fields. Each channel of a signal gets a weight,
+        and each `neo.Event` a response over the following second. For trials, give one list for
+        all or a list for each.
+    shared_input : bool
+        Whether the local fields also follow the population's recent activity and slow drift.
     epochs : neo.Epoch or start and stop pairs, optional
         The times to analyse, on the clock of each trial. No history crosses between them.
     callback : callable, optional
@@ -91,9 +164,11 @@ def fit_spikising(
         e_step=e_step,
         solver=solver,
         initial_parameters=initial_parameters,
+        shared_input=shared_input,
     )
     recording = prepare_recording(spiketrains, epochs)
+    given = Covariates.of(covariates, recording.n_trials)
     with use_threads(n_jobs) as threads:
-        connectivity = fit_recording(recording, settings, threads, callback, max_bins)
+        connectivity = fit_recording(recording, given, settings, threads, callback, max_bins)
     warn_once(connectivity.diagnostics.findings)
     return connectivity

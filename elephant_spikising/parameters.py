@@ -85,6 +85,9 @@ class Parameters(ComparedByValue):
         The time step of the latent states.
     recovery : RationalRecovery or FlexibleRecovery
         The form of the recovery after a spike.
+    covariate_weights : array-like, optional
+        ``[unit, column]``: the change in log-odds per unit of each covariate column. A fit names
+        its columns in ``diagnostics.settings["covariate_names"]``. By default there are none.
     """
 
     coupling_matrix: Array
@@ -95,6 +98,7 @@ class Parameters(ComparedByValue):
     refractory_period: pq.Quantity
     bin_size: pq.Quantity
     recovery: Recovery = RationalRecovery()
+    covariate_weights: Any = None
 
     def __post_init__(self) -> None:
         couplings = np.array(self.coupling_matrix, dtype=float, order="C")
@@ -107,9 +111,18 @@ class Parameters(ComparedByValue):
             )
         n_units = len(couplings)
         steps_of(self.recovery, n_units)
+        weights = np.empty((n_units, 0))
+        if self.covariate_weights is not None:
+            weights = np.array(self.covariate_weights, dtype=float)
+        if weights.ndim != 2 or len(weights) != n_units or not np.isfinite(weights).all():
+            raise ValueError(
+                f"covariate_weights must be finite, with a row for each of the {n_units} units and "
+                f"a column per covariate, but has shape {weights.shape}."
+            )
         freeze(
             self,
             coupling_matrix=couplings,
+            covariate_weights=weights,
             local_field=_per_unit(self.local_field, "local_field", n_units),
             bin_size=seconds(self.bin_size, "bin_size", positive=True) * pq.s,
             **{
@@ -169,7 +182,8 @@ def to_model(parameters: Parameters, bin_size: float | None = None) -> Model:
         for name in EMISSION_UNITS
     }
     emission = Emission(**values, gains=gains, knots=knots / bin_size)
-    return Model(parameters.coupling_matrix.copy(), parameters.local_field.copy(), emission)
+    weights = np.hstack([parameters.coupling_matrix, parameters.covariate_weights])
+    return Model(weights, parameters.local_field.copy(), emission)
 
 
 def from_model(model: Model, bin_size: float) -> Parameters:
@@ -186,6 +200,7 @@ def from_model(model: Model, bin_size: float) -> Parameters:
         emission.refractory_period * bin_size * pq.s,
         bin_size * pq.s,
         recovery,
+        model.weights[:, model.n_units :],
     )
 
 

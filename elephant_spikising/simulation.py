@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import neo
 import numpy as np
@@ -11,6 +11,7 @@ import quantities as pq
 from ._units import seconds
 from .model.generation import sample
 from .parameters import Parameters, to_model
+from .recording.covariates import Covariates
 from .recording.limits import MAX_BINS
 from .states import state_signal
 
@@ -23,6 +24,7 @@ def generate_spiketrains(
     *,
     t_stop: pq.Quantity,
     seed: Seed = ...,
+    covariates: Any = ...,
     return_states: Literal[False] = ...,
     max_bins: int = ...,
 ) -> list[neo.SpikeTrain]: ...
@@ -32,6 +34,7 @@ def generate_spiketrains(
     *,
     t_stop: pq.Quantity,
     seed: Seed = ...,
+    covariates: Any = ...,
     return_states: Literal[True],
     max_bins: int = ...,
 ) -> tuple[list[neo.SpikeTrain], neo.AnalogSignal]: ...
@@ -40,6 +43,7 @@ def generate_spiketrains(
     *,
     t_stop: pq.Quantity,
     seed: Seed = None,
+    covariates: Any = None,
     return_states: bool = False,
     max_bins: int = MAX_BINS,
 ) -> list[neo.SpikeTrain] | tuple[list[neo.SpikeTrain], neo.AnalogSignal]:
@@ -52,6 +56,8 @@ def generate_spiketrains(
         The trains run from 0 to this time. Each state starts at random, each unit recovered.
     seed : int or numpy.random.Generator, optional
         The same seed gives the same trains. NumPy's global random state is not used.
+    covariates : list of neo.AnalogSignal and neo.Event, optional
+        Needed if the parameters have `covariate_weights`.
     return_states : bool
         Whether to return the latent states too.
     max_bins : int
@@ -60,7 +66,7 @@ def generate_spiketrains(
     Returns
     -------
     spiketrains : list of neo.SpikeTrain
-        In seconds, in the order of the parameters.
+        In seconds, in the order of the parameters, which is their ``unit_id``.
     states : neo.AnalogSignal
         ``[bin, unit]``, 0 or 1; only with `return_states`.
     """
@@ -76,9 +82,22 @@ def generate_spiketrains(
             f"t_stop={t_stop} makes {n_bins:,} bins, over the limit of {max_bins:,}. Check its "
             "unit, or raise max_bins."
         )
-    rng, covariates = np.random.default_rng(seed), np.empty((n_bins, 0))
-    times, states = sample(to_model(parameters), n_bins, covariates, rng, return_states)
-    trains = [neo.SpikeTrain(t[t * size < stop] * size, units=pq.s, t_stop=stop) for t in times]
+    inputs, n_weights = Covariates.of(covariates), parameters.covariate_weights.shape[1]
+    if len(inputs.names) != n_weights:
+        raise ValueError(
+            f"The parameters have weights for {n_weights} covariate columns, but covariates= gives "
+            f"{len(inputs.names)}. Pass those of the fit. A fit with shared_input=True takes the "
+            "recorded population as given and cannot be simulated: fit again without it."
+        )
+    starts = size * np.arange(n_bins)
+    columns = inputs.columns(starts, np.minimum(starts + size, stop), np.zeros(n_bins, int))
+    times, states = sample(
+        to_model(parameters), columns, np.random.default_rng(seed), return_states
+    )
+    trains = [
+        neo.SpikeTrain(own[own * size < stop] * size, units=pq.s, t_stop=stop, unit_id=unit)
+        for unit, own in enumerate(times)
+    ]
     if states is None:
         return trains
     return trains, state_signal(states.astype(float), 0.0, size, list(range(len(trains))))

@@ -13,14 +13,15 @@ from ._spikes import Array
 from ._threads import use_threads
 from ._units import seconds
 from .connectivity import Connectivity
-from .findings import UnitId, warn_once
+from .design import Design, Inputs, recording_for
+from .findings import Finding, UnitId, warn_once
 from .model import likelihood
 from .model.binning import bin_spikes
 from .model.emission import exposures
 from .model.latent import e_step_named
 from .model.state import Emission
 from .parameters import emission_values, to_model
-from .recording import Recording, prepare_recording
+from .recording import prepare_recording
 from .recording.limits import check_refractory_period, check_size
 
 
@@ -107,6 +108,7 @@ def infer_latent_states(
     connectivity: Connectivity,
     *,
     epochs: Any = None,
+    covariates: Any = None,
     e_step: str | None = None,
     n_jobs: int | None = None,
     max_bins: int | None = None,
@@ -120,6 +122,8 @@ def infer_latent_states(
     connectivity : Connectivity
     epochs : neo.Epoch or start and stop pairs, optional
         By default, those of the fit.
+    covariates : list of neo.AnalogSignal and neo.Event, optional
+        Needed if the fit had them.
     e_step : {"forward", "forward-backward"}, optional
         By default, that of the fit.
     n_jobs : int, optional
@@ -137,10 +141,16 @@ def infer_latent_states(
     infer = e_step_named(e_step or connectivity.diagnostics.settings["e_step"])
     size = float(connectivity.parameters.bin_size)
     check_size(recording, size, max_bins, dense=True)
-    bins = bin_spikes(recording.spikes, size)
+    inputs = Inputs.of_fit(connectivity, recording, covariates)
+    design = Design.of(recording, inputs, size, np.float64)
+    bins, model = design.bins, design.standardised(to_model(connectivity.parameters))
     with use_threads(n_jobs) as threads:
-        states = infer(bins, to_model(connectivity.parameters), threads).states()[:, order]
-    warn_once(recording.findings)
+        activity = infer(bins, model, threads)
+    states = activity.states()[:, order]
+    message = "The forward-backward states did not settle. Use e_step='forward'."
+    warn_once(
+        [*recording.findings] + [Finding("not_converged", message)] * (not activity.stationary)
+    )
     ids = [recording.unit_ids[unit] for unit in order]
     return [
         state_signal(piece, start, size, ids)
@@ -148,23 +158,6 @@ def infer_latent_states(
             np.split(states, bins.edges[1:-1]), recording.clock_starts, strict=True
         )
     ]
-
-
-def recording_for(
-    connectivity: Connectivity, spiketrains: Any, epochs: Any
-) -> tuple[Recording, Array]:
-    """The trains in the order of a result, and the indices that put them back in their own."""
-    if not isinstance(connectivity, Connectivity):
-        raise TypeError(
-            "connectivity must be the result of fit_spikising or load_connectivity, not a "
-            f"{type(connectivity).__name__}."
-        )
-    if epochs is None:
-        epochs = connectivity.diagnostics.settings["epochs"]
-    recording = prepare_recording(spiketrains, epochs)
-    position = {unit: index for index, unit in enumerate(connectivity.unit_ids)}
-    order = np.array([position[unit] for unit in recording.unit_ids if unit in position])
-    return recording.matched_to(connectivity.unit_ids), order
 
 
 def state_signal(

@@ -14,7 +14,7 @@ from .._atomic import atomic_write
 from .._spikes import Array
 from .._tree import decode, encode
 from ..connectivity import Connectivity
-from ..diagnostics import Diagnostics
+from ..diagnostics import Diagnostics, Selection
 from ..findings import Finding
 from ..model.gradient import GradientSolver
 from ..model.newton import NewtonSolver
@@ -37,8 +37,21 @@ _CLASSES = (
     NewtonSolver,
     Parameters,
     RationalRecovery,
+    Selection,
     SparsePrior,
     Synapses,
+)
+
+# What zipfile, NumPy and the classes above raise on a file that is not what it should be.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
 )
 
 
@@ -72,7 +85,7 @@ def load_connectivity(path: str | os.PathLike[str]) -> Connectivity:
                     if header["format"] != FORMAT or not isinstance(content, Connectivity):
                         raise TypeError(type(content))
                     return content
-        except (zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError) as error:
+        except _DAMAGE as error:
             raise ValueError(
                 f"{path} is not a saved Connectivity, or is damaged. If it holds spike times, "
                 "open it with read_spiketrains."

@@ -12,9 +12,9 @@ from .._progress import progress_bar
 from .._spikes import Array
 from .._threads import Threads
 from .gradient import GradientSolver
-from .latent import EStep
+from .latent import EStep, forward
 from .newton import NewtonSolver
-from .problem import EMISSION_NAMES, Problem
+from .problem import Problem
 from .state import Model
 from .surface import Iterate
 
@@ -27,6 +27,7 @@ class Fit(NamedTuple):
     last: Iterate
     objective: Array
     problem: Problem
+    converged: bool
 
 
 def run_em(
@@ -43,7 +44,7 @@ def run_em(
     last = next(iterates)
     with progress_bar("Fitting") as bar:
         for iteration in range(1, solver.max_iterations + 1):
-            if last.unstable and (firmer := _with_firmer_emissions(problem)):
+            if last.unstable and e_step is forward and (firmer := _with_firmer_emissions(problem)):
                 problem = firmer
                 iterates = solver._iterate(problem, problem.start(), e_step, threads)
                 next(iterates)
@@ -53,9 +54,10 @@ def run_em(
                 observe(iteration, last)
             bar.set_postfix_str(f"{last.distance.max():.2g} standard errors to go", refresh=False)
             bar.update()
-            if last.distance.max() <= solver.tolerance:
+            converged = last.stationary and bool(last.distance.max() <= solver.tolerance)
+            if converged or not last.stationary:
                 break
-    return Fit(last, np.array(objective), problem)
+    return Fit(last, np.array(objective), problem, converged)
 
 
 def _with_firmer_emissions(problem: Problem) -> Problem | None:
@@ -66,7 +68,7 @@ def _with_firmer_emissions(problem: Problem) -> Problem | None:
     jumps as the couplings change, so that EM has no fixed point to settle on.
     """
     prior = problem.emission_prior
-    if prior is None or prior.spike_fraction >= 100 or not problem.learns(EMISSION_NAMES[0]):
+    if prior is None or prior.spike_fraction >= 100 or not problem.learns("active_rate"):
         return None
     firmer = replace(prior, spike_fraction=max(1.0, 10 * prior.spike_fraction))
     return replace(problem, emission_prior=firmer)

@@ -11,10 +11,10 @@ from .state import Emission, Model
 
 
 def sample(
-    model: Model, n_bins: int, covariates: Array, rng: np.random.Generator, keep_states: bool
+    model: Model, covariates: Array, rng: np.random.Generator, keep_states: bool
 ) -> tuple[list[Array], Array | None]:
     """Spike times in bins, per unit, and on request the states as ``[bin, unit]``."""
-    n_units = model.n_units
+    n_bins, n_units = len(covariates), model.n_units
     outgoing = np.ascontiguousarray(model.couplings.T)
     previous, last_spike = np.zeros(n_units, bool), np.full(n_units, -NEVER)
     pieces: list[list[Array]] = [[] for _ in range(n_units)]

@@ -15,7 +15,7 @@ from .emission import update_emission
 from .latent import Activity, Block, EStep
 from .likelihood import FIELD
 from .objective import total
-from .problem import Problem
+from .problem import EMISSION_NAMES, Problem
 from .state import Model
 from .surface import Iterate, Point, Surface
 
@@ -63,6 +63,7 @@ class GradientSolver:
     ) -> Iterator[Iterate]:
         """The start, then the state after each iteration."""
         surface, rate = Surface(problem, threads), self.learning_rate
+        learning = any(map(problem.learns, EMISSION_NAMES)) or len(problem.anchor.knots) > 0
         for iteration in count():
             activity = e_step(problem.bins, model, threads)
             types = problem.prior.update_types(model.couplings)
@@ -71,7 +72,9 @@ class GradientSolver:
             if check:
                 surface.hold_refractory_periods(point.rows)
                 distance = surface.newton_steps(point, np.arange(model.n_units))[1]
-            yield Iterate(model, types, objective, distance)
+                if learning and iteration <= self.emission_warmup:
+                    distance = np.full_like(distance, np.inf)
+            yield Iterate(model, types, objective, distance, activity.stationary)
 
             centre = _input_means(activity, threads)
             rate = rate or _safe_rate(activity, centre, threads)
@@ -79,7 +82,7 @@ class GradientSolver:
             field = model.local_field - (weights - model.weights) @ centre
             field = _solve_fields(activity, weights, field, threads)
             emission, waited = model.emission, iteration - self.emission_warmup
-            if waited >= 0 and waited % self.emission_interval == 0:
+            if learning and waited >= 0 and waited % self.emission_interval == 0:
                 emission = update_emission(problem, activity, threads)
             model = problem.start(Model(weights, field, emission))
 

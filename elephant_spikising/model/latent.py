@@ -19,7 +19,7 @@ from .state import Model
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
 CACHE_BYTES = 512 * 2**20
-_MAX_SWEEPS = 2000
+_MAX_SWEEPS = 500
 _STATIONARY = 1e-8
 
 Result = TypeVar("Result")

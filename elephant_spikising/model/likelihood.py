@@ -272,3 +272,21 @@ def score_block(
             for t in range(len(m)):
                 information[row, t] = follows[t] * (p[t] * (one - p[t]) - m[t] * (one - m[t]))
     return value, gradient, residuals, outer, information
+
+
+@kernel
+def segment_exposures(
+    spikes: Placement, unit: int, start: int, width: Array, emission: Emission
+) -> tuple:
+    """E and A of each of a unit's segments, then the recovery and the bin of each of its spikes."""
+    tau, c = emission.refractory_period[unit], max(emission.recovery_time[unit], _INSTANT)
+    age, length, first, last = _segments(spikes, unit, start, width)
+    interval = spikes.interval[first:last]
+    plain, recovered, _, _ = _integrate(age, length, tau, 2 * NEVER, tau, c)
+    recovery, low = np.exp(_recovery_at_spikes(interval, tau, c)[0]), 0.0
+    for piece, high in enumerate(emission.knots):
+        gain = emission.gains[unit, piece]
+        recovered += (gain - 1) * _integrate(age, length, max(low, tau), high, tau, c)[1]
+        recovery *= np.where((low <= interval) & (interval < high), gain, 1.0)
+        low = high
+    return plain, recovered, recovery, spikes.bin[first:last] - start

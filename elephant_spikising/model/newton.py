@@ -67,7 +67,9 @@ class NewtonSolver:
                 rows = anderson.retreat()
             else:
                 watch.accept(objective, distance)
-                yield Iterate(model, types, objective, distance, watch.unstable())
+                yield Iterate(
+                    model, types, objective, distance, activity.stationary, watch.unstable()
+                )
                 start = point.rows.copy()
                 _m_step(surface, point, steps, distance, lengths, self.tolerance)
                 if distance.max() < 1 or watch.iteration > _PATIENCE:

@@ -125,9 +125,9 @@ class CouplingPrior:
         return float(np.sum(rel_entr(types, prior) + rel_entr(1 - types, 1 - prior)))
 
 
-# A Gaussian prior with a standard deviation of about 3 on the weight of a covariate of unit
-# scale. It keeps weights finite when a unit never fires during a stimulus.
-COVARIATE_PENALTY = 0.05
+# A standard normal prior on the weight of a standardised covariate. It keeps weights finite when
+# a unit never fires during a stimulus.
+COVARIATE_PENALTY = 0.5
 
 
 @dataclass(frozen=True)

@@ -24,14 +24,15 @@ _MEMORY = 12
 class Iterate(NamedTuple):
     """A solver's state after an iteration.
 
-    `distance` is, per unit, the length of a full Newton step in standard errors. `unstable` says
-    that the iteration is unlikely to settle.
+    `distance` is, per unit, the length of a full Newton step in standard errors. `stationary`
+    says that the E-step reached its fixed point, and `unstable` that EM is unlikely to.
     """
 
     model: Model
     types: Array
     objective: float
     distance: Array
+    stationary: bool
     unstable: bool = False
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._spikes import Array, Spikes
 from ..findings import Finding, UnitId, from_annotations, name_units
 from .flaws import Tally, check_spikes, clean_times
-from .trials import Trial, as_trials
+from .trials import Trial, as_trials, wells_of
 from .windows import as_intervals, cut_to_windows, rounding_error, shared_window
 
 
@@ -24,6 +24,8 @@ class Recording:
     clock_starts, trial_of_epoch
         For each epoch of `spikes`, its start in seconds on the user's clock, and its trial.
         Trials whose clocks overlap are laid end to end on the axis of `spikes`.
+    origin
+        The time on the first trial's clock at which that axis starts.
     requested_epochs
         The `epochs` argument in seconds, if there was one.
     """
@@ -34,7 +36,19 @@ class Recording:
     findings: tuple[Finding, ...]
     clock_starts: Array
     trial_of_epoch: Array
+    origin: float
+    n_trials: int
     requested_epochs: Array | None = None
+
+    def during(self, epochs: Array) -> Recording:
+        """A part of the recording, given as parts of its epochs on the axis of `spikes`."""
+        parent = self.spikes.epoch_of(epochs[:, 0])
+        return replace(
+            self,
+            spikes=self.spikes.during(epochs),
+            clock_starts=self.clock_starts[parent] + epochs[:, 0] - self.spikes.epochs[parent, 0],
+            trial_of_epoch=self.trial_of_epoch[parent],
+        )
 
     def ids_of(self, mask: Array) -> tuple[UnitId, ...]:
         return tuple(self.unit_ids[unit] for unit in np.flatnonzero(mask))
@@ -62,9 +76,9 @@ def prepare_recording(spiketrains: Any, epochs: Any = None) -> Recording:
     trials = as_trials(spiketrains)
     unit_ids = tuple(trials[0])
     annotations = tuple(dict(train.annotations) for train in trials[0].values())
-    _refuse_several_wells(annotations)
+    _refuse_several_wells(trials)
 
-    findings = from_annotations(annotations)
+    findings = from_annotations(train.annotations for trial in trials for train in trial.values())
     shared = [shared_window(trial) for trial in trials]
     windows = np.array([window for window, _ in shared])
     # Every trial would otherwise repeat the same complaint.
@@ -85,6 +99,8 @@ def prepare_recording(spiketrains: Any, epochs: Any = None) -> Recording:
         tuple(findings),
         clock_starts=np.concatenate(intervals)[:, 0],
         trial_of_epoch=np.repeat(np.arange(len(trials)), [len(each) for each in intervals]),
+        origin=float(np.concatenate(intervals)[0, 0]),
+        n_trials=len(trials),
         requested_epochs=requested,
     )
 
@@ -118,8 +134,8 @@ def _join(trials: list[Trial], windows: Array, intervals: list[Array], tally: Ta
     return Spikes(trains, np.concatenate(epochs), precision)
 
 
-def _refuse_several_wells(annotations: Sequence[dict[str, Any]]) -> None:
-    wells = sorted({str(each["well"]) for each in annotations if each.get("well") is not None})
+def _refuse_several_wells(trials: list[Trial]) -> None:
+    wells = sorted({well for trial in trials for well in wells_of(trial)})
     if len(wells) > 1:
         raise ValueError(
             f"The trains come from {len(wells)} wells ({', '.join(wells[:5])}"

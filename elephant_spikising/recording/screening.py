@@ -133,3 +133,9 @@ def _shared_ratio(spikes: Spikes) -> float:
     if excess.size < 10 or excess.sum() <= 3.5 * np.sqrt(excess.size * excess.var() + 1):
         return 1.0
     return float(observed.sum() / max(expected.sum(), 1))
+
+
+def has_shared_input(recording: Recording) -> bool:
+    """Whether the units fire together, or over a quarter of them drift."""
+    spikes = recording.spikes
+    return bool(_shared_ratio(spikes) > SHARED_RATIO or _drifting(spikes).mean() > 0.25)

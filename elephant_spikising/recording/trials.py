@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
@@ -14,6 +15,9 @@ from neo.io.proxyobjects import SpikeTrainProxy
 from ..findings import UnitId, name_units
 
 Trial = dict[UnitId, neo.SpikeTrain]
+
+# A well, then an electrode's column and row, then perhaps the name of a unit sorted from it.
+PLATE_NAME = re.compile(r"(([A-H](?:0?[1-9]|1[0-2]))_[1-8][1-8])(\D.*)?", re.IGNORECASE)
 
 
 def as_trials(source: Any) -> list[Trial]:
@@ -49,6 +53,15 @@ def identify(trains: Sequence[neo.SpikeTrain]) -> Trial:
             "with train.annotate(unit_id=...)."
         )
     return dict(zip(ids, trains, strict=True))
+
+
+def wells_of(trial: Trial) -> set[str]:
+    """The wells that the trains are annotated with, or else that all their ids spell out."""
+    noted = (train.annotations.get("well") for train in trial.values())
+    if wells := {str(well) for well in noted if well is not None}:
+        return wells
+    matches = [match for unit in trial if (match := PLATE_NAME.fullmatch(str(unit)))]
+    return {match[2].upper() for match in matches} if len(matches) == len(trial) else set()
 
 
 def _unit_id(train: neo.SpikeTrain, position: int) -> UnitId:

@@ -1,0 +1,134 @@
+"""The cheap selection behind `infer_connectivity`: one split, and one setting at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from ._threads import Threads
+from ._units import magnitude
+from .diagnostics import Selection
+from .estimation import TooFewSpikesError, check_fit
+from .held_out import Fold, cut_into_blocks, score_all, score_row, split
+from .model.binning import count_bins
+from .model.priors import DalePrior, EmissionPrior
+from .recording import Recording
+from .recording.covariates import Covariates
+from .recording.limits import MAX_BINS
+from .recording.screening import has_shared_input
+from .selection import BIN_SIZES, ROUGH
+from .settings import Settings
+
+# The paper's prior for its LIF network, and the same with 4 and 16 times the sparsity penalty.
+_PRIORS = tuple(DalePrior(l1_penalty=l1) for l1 in (0.5, 2.0, 8.0))
+_FIRM = EmissionPrior(spike_fraction=1.0)
+# Choices are made on blocks spread over the recording that sum to about this many unit-seconds,
+# but on no less than this many seconds.
+_BUDGET, _LEAST_TIME = 30_000, 120.0
+
+Row = dict[str, Any]
+
+
+def choose_settings(
+    recording: Recording,
+    covariates: Covariates,
+    given: Mapping[str, Any],
+    threads: Threads,
+    executor: Executor | None,
+    max_bins: int | None,
+) -> tuple[Settings, Selection]:
+    """Fill in what the user left open: the bin size, then shared input, then the prior."""
+    settings = Settings(**given)
+    check_fit(recording, settings, max_bins)
+    reasons = [f"{name} was given." for name in given]
+    sizes = [size for size in BIN_SIZES if _suits(recording, size, max_bins)]
+    options: dict[str, Sequence[Any]] = {
+        "bin_size": [settings.bin_size] if "bin_size" in given else sizes,
+        "shared_input": (True, False),
+        "prior": _PRIORS,
+    }
+    # Slow synapses also make the population's past a good predictor, and modelling it would
+    # take their couplings away. So shared input is a candidate only where units show it.
+    if "shared_input" not in given and has_shared_input(recording):
+        settings = replace(settings, shared_input=True)
+    elif "shared_input" not in given:
+        reasons.append("Shared input is not modelled: the units neither fire together nor drift.")
+        del options["shared_input"]
+
+    rows: dict[tuple[Any, ...], Row] = {}
+    try:
+        fold = _quick_fold(recording, covariates, options["bin_size"])
+        for name in [name for name in options if name not in given]:
+            rough = replace(_steadied(settings, given), solver=ROUGH, e_step="forward")
+            candidates = [replace(rough, **{name: value}) for value in options[name]]
+            scored = _score(fold, candidates, rows, threads, executor)
+            best = int(np.argmax([row["bits_per_spike"] for row in scored]))
+            settings = replace(settings, **{name: options[name][best]})
+            reasons.append(_reason(name, scored, best, fold))
+    except TooFewSpikesError:
+        reasons.append("There is too little data to hold any out, so defaults fill in the rest.")
+    if (steadied := _steadied(settings, given)) is not settings:
+        reasons.append("The emission prior is firm, as free emissions would absorb shared input.")
+    return steadied, Selection(tuple(reasons), tuple(rows.values()))
+
+
+def _steadied(settings: Settings, given: Mapping[str, Any]) -> Settings:
+    firm = settings.shared_input and "emission_prior" not in given
+    return replace(settings, emission_prior=_FIRM) if firm else settings
+
+
+def _suits(recording: Recording, bin_size: pq.Quantity, max_bins: int | None) -> bool:
+    """Whether bins of this size are neither too many, nor too long for short epochs."""
+    n_bins = count_bins(recording.spikes, float(bin_size.rescale(pq.s)))
+    short = bin_size > Settings().bin_size and np.median(n_bins) < 4
+    return not short and n_bins.sum() <= (max_bins or MAX_BINS)
+
+
+def _quick_fold(recording: Recording, covariates: Covariates, bin_sizes: Sequence[Any]) -> Fold:
+    """One split that holds out a quarter, of a part of the recording if it is long."""
+    spikes = recording.spikes
+    share = min(max(_BUDGET / spikes.n_units, _LEAST_TIME) / spikes.duration, 1)
+    blocks = cut_into_blocks(recording, round(32 / share), magnitude(bin_sizes, pq.s, "bin_size"))
+    kept = np.linspace(0, len(blocks) - 1, max(round(share * len(blocks)), min(4, len(blocks))))
+    return split(recording, covariates, blocks[np.rint(kept).astype(int)], 4)[1]
+
+
+def _score(
+    fold: Fold,
+    candidates: Sequence[Settings],
+    known: dict[tuple[Any, ...], Row],
+    threads: Threads,
+    executor: Executor | None,
+) -> list[Row]:
+    """The candidates' rows. Those not yet `known` are fitted, and added to it."""
+    keys = [(each.bin_seconds, each.shared_input, each.prior) for each in candidates]
+    new = {key: each for key, each in zip(keys, candidates, strict=True) if key not in known}
+    # Fits that differ only in the prior share a task, because one starts from the other.
+    groups = [list(group) for _, group in groupby(new, key=lambda key: key[:2])]
+    tasks = [(fold, [new[key] for key in group]) for group in groups]
+    for group, results in zip(groups, score_all(tasks, threads, executor), strict=True):
+        for key, nats, converged in zip(group, *results, strict=True):
+            known[key] = score_row(new[key], [nats], [fold.n_spikes], converged)
+    return [known[key] for key in keys]
+
+
+def _reason(name: str, rows: Sequence[Row], best: int, fold: Fold) -> str:
+    if name == "bin_size":
+        subject, labels = "The bin size", [f"{row['bin_size_ms']:g} ms" for row in rows]
+    elif name == "prior":
+        subject, labels = "The sparsity penalty", [f"{row['prior'].l1_penalty:g}" for row in rows]
+    else:
+        subject, labels = "The units fire together or drift. Shared input", ["modelled", "left out"]
+    scores = (
+        f"{label}: {row['bits_per_spike']:.3f}" for label, row in zip(labels, rows, strict=True)
+    )
+    return (
+        f"{subject} is {labels[best]}, which best predicted {fold.held_out.spikes.duration:.3g} s "
+        f"of held-out time (in bits per spike, {'; '.join(scores)})."
+    )

@@ -1,0 +1,74 @@
+"""Time rescaling under the model's causal intensity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._jit import kernel
+from .._spikes import Array
+from .._threads import Threads
+from .binning import Bins
+from .latent import Block, forward
+from .likelihood import segment_exposures
+from .state import Model
+
+
+def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array]:
+    """Per unit, the intensity's integral up to each spike from the one before.
+
+    Under the model these are independent and exponential. The integral runs on from one epoch
+    into the next, because dropping the intervals that short trials cut off would bias the rest.
+    """
+    emission = model.emission
+
+    def of_block(block: Block) -> list[Array]:
+        mean_field = (model.weights @ block.inputs.T + model.local_field[:, None]) * block.follows
+        span = block.span.start, bins.width[block.span], emission
+        return [
+            _integrate_intensity(
+                mean_field[unit],
+                emission.active_rate[unit],
+                emission.inactive_rate[unit],
+                *segment_exposures(bins.placement, unit, *span),
+            )
+            for unit in range(bins.n_units)
+        ]
+
+    intervals: list[list[Array]] = [[] for _ in range(bins.n_units)]
+    carried = np.zeros(bins.n_units)
+    for block in forward(bins, model, threads).map(of_block, threads):
+        for unit, pieces in enumerate(block):
+            pieces[0] += carried[unit]
+            intervals[unit].append(pieces[:-1])
+            carried[unit] = pieces[-1]
+    return [np.concatenate(each) for each in intervals]
+
+
+@kernel
+def _integrate_intensity(
+    mean_field: Array,
+    active: float,
+    inactive: float,
+    plain: Array,
+    recovered: Array,
+    recovery: Array,
+    spike_bins: Array,
+) -> Array:
+    """The integral up to each spike of a block, and lastly that after them all.
+
+    Within a bin the intensity mixes the two states' by the odds that the bin's own spikes and
+    silence have given so far.
+    """
+    integrals, spike = np.zeros(len(spike_bins) + 1), 0
+    for t in range(len(mean_field)):
+        log_odds, segment = mean_field[t], t
+        while True:
+            after = log_odds - active * recovered[segment] + inactive * plain[segment]
+            survival = np.logaddexp(0.0, after) - np.logaddexp(0.0, log_odds)
+            integrals[spike] += inactive * plain[segment] - survival
+            if spike == len(spike_bins) or spike_bins[spike] != t:
+                break
+            log_odds = after + np.log(active * recovery[spike] / inactive)
+            segment = len(mean_field) + spike
+            spike += 1
+    return integrals

@@ -1,0 +1,29 @@
+"""The causal log-likelihood of spikes that a model was not fitted to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._spikes import Array
+from .._threads import Threads
+from .binning import Bins
+from .latent import Block, forward
+from .objective import block_terms
+from .state import Model
+
+# Sorted data has no clean refractory period. A new spike inside a learned one is scored at this
+# share of the recovered rate, where the model itself would give it no chance at all.
+REFRACTORY_FLOOR = 1e-3
+
+
+def log_likelihood(bins: Bins, model: Model, threads: Threads) -> Array:
+    """Per unit, in nats with time in seconds, so that bin sizes compare."""
+    activity, units = forward(bins, model, threads), np.arange(bins.n_units)
+
+    def of_block(block: Block) -> Array:
+        return block_terms(activity, block, model, units, False)[0]
+
+    periods = model.emission.refractory_period.astype(bins.dtype)
+    early = [np.sum(bins.of_unit(bins.placement.interval, unit) <= periods[unit]) for unit in units]
+    in_bins = sum(activity.map(of_block, threads)) + np.log(REFRACTORY_FLOOR) * np.array(early)
+    return in_bins - bins.counts * np.log(bins.size)

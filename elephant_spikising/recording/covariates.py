@@ -1,0 +1,154 @@
+"""Stimuli and behaviour: Neo signals and events, as columns that enter the local fields."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from .._spikes import Array
+from .._units import magnitude
+
+# An event gets a weight for each stretch between these lags after it, in milliseconds.
+EVENT_LAGS = (0, 10, 20, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000)
+
+
+@dataclass(frozen=True, eq=False)
+class _Signal:
+    """Samples that each hold for one period; a bin gets their mean."""
+
+    label: str
+    names: tuple[str, ...]
+    edges: Array
+    values: Array
+
+    def columns(self, starts: Array, stops: Array) -> Array:
+        slack = 1.001 * (self.edges[1] - self.edges[0])
+        if starts[0] < self.edges[0] - slack or stops[-1] > self.edges[-1] + slack:
+            raise ValueError(
+                f"Covariate {self.label} covers {self.edges[0]:g} to {self.edges[-1]:g} s, but the "
+                f"analysis needs {starts[0]:g} to {stops[-1]:g} s. Extend it, or give epochs."
+            )
+        # The end samples stand in for the fraction of a period that may be missing.
+        edges = np.concatenate(
+            [[self.edges[0] - slack], self.edges[1:-1], [self.edges[-1] + slack]]
+        )
+
+        def means(values: Array) -> Array:
+            integral = np.concatenate([[0], np.cumsum(values * np.diff(edges))])
+            return np.diff(np.interp([starts, stops], edges, integral), axis=0)[0] / (
+                stops - starts
+            )
+
+        missing = ~np.isfinite(self.values)
+        touched = means(missing.max(axis=1)) > 1e-6
+        if touched.any():
+            raise ValueError(
+                f"Covariate {self.label} is NaN or infinite at {starts[touched.argmax()]:g} s. "
+                "Fill the gaps, or leave them out with epochs."
+            )
+        return np.column_stack([means(each) for each in np.where(missing, 0, self.values).T])
+
+
+@dataclass(frozen=True, eq=False)
+class _Events:
+    """A column per stretch of lags: the mean number of events that lie that far back."""
+
+    names: tuple[str, ...]
+    times: Array
+
+    def columns(self, starts: Array, stops: Array) -> Array:
+        origin = starts[0]
+        times = self.times - origin
+        sums = np.concatenate([[0], np.cumsum(times)])
+
+        def integral_of_count(until: Array) -> Array:
+            n_before = np.searchsorted(times, until)
+            return n_before * until - sums[n_before]
+
+        counts = [
+            integral_of_count(stops - origin - lag / 1e3)
+            - integral_of_count(starts - origin - lag / 1e3)
+            for lag in EVENT_LAGS
+        ]
+        # Rounding clears the traces that subtracting large sums leaves in empty bins.
+        return np.round(-np.diff(counts, axis=0) / (stops - starts), 5).T
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """The user's covariates as plain arrays: one set for all trials, or one for each."""
+
+    sets: tuple[tuple[_Signal | _Events, ...], ...] = ((),)
+
+    @classmethod
+    def of(cls, covariates: Any, n_trials: int = 1) -> Covariates:
+        items = [] if covariates is None else _as_list(covariates)
+        per_trial = bool(items) and all(isinstance(item, list | tuple) for item in items)
+        if per_trial and len(items) != n_trials:
+            raise ValueError(
+                f"covariates holds {len(items)} lists, but there are {n_trials} trials. Give one "
+                "list for all trials, or one for each."
+            )
+        groups = items if per_trial else [items]
+        result = cls(tuple(tuple(map(_convert, group, range(len(group)))) for group in groups))
+        for trial, sources in enumerate(result.sets):
+            if _names(sources) != result.names:
+                raise ValueError(
+                    f"The covariates of trial {trial} differ from those of trial 0. Give every "
+                    "trial the same ones, in the same order, with the same names and units."
+                )
+        return result
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A name for each column."""
+        return _names(self.sets[0])
+
+    def columns(self, starts: Array, stops: Array, trials: Array) -> Array:
+        """``[bin, column]``, for bins given on the clocks of their trials, which are sorted."""
+        columns = np.empty((len(starts), len(self.names)))
+        if columns.size:
+            for first, last in pairwise(
+                [*np.flatnonzero(np.diff(trials, prepend=-1)), len(trials)]
+            ):
+                sources = self.sets[trials[first] if len(self.sets) > 1 else 0]
+                span = starts[first:last], stops[first:last]
+                columns[first:last] = np.hstack([source.columns(*span) for source in sources])
+        return columns
+
+
+def _as_list(covariates: Any) -> list[Any]:
+    single = isinstance(covariates, np.ndarray | str | dict) or not hasattr(covariates, "__iter__")
+    return [covariates] if single else list(covariates)
+
+
+def _names(sources: Sequence[_Signal | _Events]) -> tuple[str, ...]:
+    return tuple(name for source in sources for name in source.names)
+
+
+def _convert(source: Any, position: int) -> _Signal | _Events:
+    if hasattr(source, "load"):
+        source = source.load()
+    if not isinstance(source, neo.AnalogSignal | neo.Event):
+        raise TypeError(
+            f"A covariate must be a neo.AnalogSignal or a neo.Event, not a {type(source).__name__}."
+        )
+    name = str(source.name or f"covariate {position}")
+    if isinstance(source, neo.Event):
+        times = np.sort(magnitude(source.times, pq.s, name))
+        if not np.isfinite(times).all():
+            raise ValueError(f"Covariate {name!r} has NaN or infinite event times. Remove them.")
+        return _Events(tuple(f"{name}, {a}-{b} ms after" for a, b in pairwise(EVENT_LAGS)), times)
+    values = np.array(source.magnitude, dtype=np.float64)
+    if not values.size:
+        raise ValueError(f"Covariate {name!r} has no samples. Leave it out.")
+    start, period = magnitude([source.t_start, source.sampling_period], pq.s, name).ravel()
+    channels = [f", channel {k}" for k in range(values.shape[1])] if values.shape[1] > 1 else [""]
+    names = tuple(f"{name}{channel} ({source.dimensionality})" for channel in channels)
+    return _Signal(repr(name), names, start + period * np.arange(len(values) + 1), values)
