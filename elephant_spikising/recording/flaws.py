@@ -18,6 +18,9 @@ from ..findings import Finding, UnitId, name_units
 MIN_SPIKES = 2
 _NEAR_REPEAT = 0.2e-3
 _COARSE_STEP = 0.1e-3
+# A break in a recording takes at least this share of it. More of them are a culture's pauses.
+_LONG_SILENCE = 0.05
+_MOST_SILENCES = 4
 
 _MESSAGES = {
     "zero_padding": "{units}: {n} zeros look like the padding of an array, and were left out.",
@@ -102,33 +105,38 @@ def check_spikes(spikes: Spikes, unit_ids: Sequence[UnitId]) -> list[Finding]:
         near = spikes.intervals(unit) < _NEAR_REPEAT - spikes.precision
         tally.add("near_repeats", unit, np.count_nonzero(near))
         tally.add("silent_units", unit, train.size < MIN_SPIKES)
-    return tally.findings() + _empty_ends(spikes) + _whole_seconds(spikes)
+    return tally.findings() + _shared_silence(spikes) + _whole_seconds(spikes)
 
 
-def _empty_ends(spikes: Spikes) -> list[Finding]:
-    """Silence at an end that is long, and far longer than any pause between spikes."""
-    trains = [train for train in spikes.trains if train.size]
-    if sum(train.size for train in trains) < 20:
-        return []
-    extremes = np.array([min(t[0] for t in trains), max(t[-1] for t in trains)])
-    observed = np.cumsum(np.diff(spikes.epochs))
+def _shared_silence(spikes: Spikes) -> list[Finding]:
+    """The few silences that are long, and far longer than any other pause between spikes."""
+    observed, least = np.cumsum(np.diff(spikes.epochs)), _LONG_SILENCE * spikes.duration
 
-    def elapsed(times: Array) -> Array:
+    def pauses(times: Array) -> Array:
+        """From the start, between the spikes and to the end, without the gaps between epochs."""
         epoch = spikes.epoch_of(times)
-        return observed[epoch] - (spikes.epochs[epoch, 1] - times)
+        elapsed = observed[epoch] - (spikes.epochs[epoch, 1] - times)
+        return np.diff(elapsed, prepend=0, append=spikes.duration)
 
-    first, last = elapsed(extremes)
-    silence = max(first, spikes.duration - last)
-    if silence < 0.05 * spikes.duration:
+    # The busiest unit alone clears most recordings, which saves sorting every spike.
+    if spikes.counts.sum() < 20 or pauses(max(spikes.trains, key=len)).max() < least:
         return []
-    if silence < 3 * np.diff(elapsed(np.sort(np.concatenate(trains)))).max():
-        return []
-    message = (
-        f"No unit fires in the first {first:.4g} s or the last {spikes.duration - last:.4g} s of "
-        f"the {spikes.duration:.4g} s analysed. Shared silence looks like excitation everywhere: "
-        "set t_start and t_stop, or epochs, to the time that was really recorded."
+    silence = pauses(np.sort(np.concatenate(spikes.trains)))
+    longest = np.sort(silence)[::-1][: _MOST_SILENCES + 1]
+    apart = longest[:-1][(longest[:-1] >= least) & (longest[:-1] >= 3 * longest[1:])]
+    empty = silence >= apart.min(initial=np.inf)
+    remedy = (
+        f"of the {spikes.duration:.4g} s analysed. Shared silence looks like excitation "
+        "everywhere: set {} to the time that was really recorded."
     )
-    return [Finding("empty_ends", message)]
+    found = []
+    if empty[0] or empty[-1]:
+        where = f"No unit fires in the first {silence[0]:.4g} s or the last {silence[-1]:.4g} s "
+        found.append(Finding("empty_ends", where + remedy.format("t_start and t_stop, or epochs,")))
+    if empty[1:-1].any():
+        where = f"No unit fires for {silence[1:-1].max():.4g} s on end, in the midst "
+        found.append(Finding("empty_stretch", where + remedy.format("epochs")))
+    return found
 
 
 def _whole_seconds(spikes: Spikes) -> list[Finding]:

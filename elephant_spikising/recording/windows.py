@@ -7,6 +7,7 @@ from typing import Any
 import neo
 import numpy as np
 import quantities as pq
+from neo.core.objectlist import ObjectList
 
 from .._spikes import Array
 from .._units import magnitude
@@ -52,22 +53,8 @@ def shared_window(trial: Trial) -> tuple[Array, list[Finding]]:
 
 
 def as_intervals(epochs: Any) -> Array:
-    """A `neo.Epoch`, or start and stop pairs, as sorted ``[epoch, (start, stop)]`` in seconds."""
-    if hasattr(epochs, "load"):
-        epochs = epochs.load()
-    if isinstance(epochs, neo.Epoch):
-        starts = magnitude(epochs.times, pq.s, "epochs")
-        intervals = np.column_stack([starts, starts + magnitude(epochs.durations, pq.s, "epochs")])
-    elif isinstance(epochs, list | tuple):
-        intervals = np.array([magnitude(each, pq.s, "epochs") for each in epochs])
-    else:
-        intervals = magnitude(epochs, pq.s, "epochs")
-    intervals = np.atleast_2d(intervals)
-    if intervals.shape[1:] != (2,) or not intervals.size:
-        raise ValueError(
-            "epochs must be a neo.Epoch, or one or more start and stop pairs, such as "
-            "[(0, 10), (20, 30)] * pq.s."
-        )
+    """Neo's epochs, or start and stop pairs, as sorted ``[epoch, (start, stop)]`` in seconds."""
+    intervals = _pairs(epochs)
     for start, stop in intervals:
         if not (np.isfinite([start, stop]).all() and start < stop):
             raise ValueError(
@@ -84,6 +71,30 @@ def as_intervals(epochs: Any) -> Array:
         )
     intervals[:-1, 1] = np.minimum(intervals[:-1, 1], intervals[1:, 0])
     return intervals
+
+
+def _pairs(epochs: Any) -> Array:
+    if hasattr(epochs, "load"):
+        epochs = epochs.load()
+    if isinstance(epochs, neo.Epoch):
+        starts = magnitude(epochs.times, pq.s, "epochs")
+        pairs = np.column_stack([starts, starts + magnitude(epochs.durations, pq.s, "epochs")])
+    elif isinstance(epochs, list | tuple | ObjectList) and len(epochs):
+        if not all(isinstance(each, pq.Quantity) and not each.ndim for each in epochs):
+            return np.concatenate([_pairs(each) for each in epochs])
+        pairs = magnitude(list(epochs), pq.s, "epochs")
+    elif isinstance(epochs, list | tuple | ObjectList | neo.Event):
+        # Two events would otherwise pass for a start and a stop.
+        pairs = np.empty(0)
+    else:
+        pairs = magnitude(epochs, pq.s, "epochs")
+    pairs = np.atleast_2d(pairs)
+    if pairs.shape[1:] != (2,) or not pairs.size:
+        raise ValueError(
+            "epochs must be a neo.Epoch, or one or more start and stop pairs, such as "
+            "[(0, 10), (20, 30)] * pq.s."
+        )
+    return pairs
 
 
 def cut_to_windows(intervals: Array, windows: Array) -> tuple[list[Array], list[Finding]]:
