@@ -12,16 +12,15 @@ from .._threads import SERIAL, Threads
 from . import pair_row
 from .artefacts import Artefacts
 from .correlograms import Correlograms, aligned_bin_size, count_lags
-from .network import Network, local_level
+from .network import Network
 from .shapes import shapes_for
 from .sizes import measure
-from .whitening import innovation_filters, stabilise, whiten
+from .whitening import innovation_filters
 
 BIN_SIZE = 0.5e-3
 COARSEST_CLOCK = 2.6e-3
 # How much of a unit's own past is filtered out.
 _MEMORY = 20e-3
-_CHUNK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,6 @@ class PairEvidence:
     counts: Array
     baseline: Array
     kernel: Array
-    path_weight: float
 
 
 def weigh_pairs(
@@ -68,8 +66,7 @@ def weigh_pairs(
     log_odds, signs, latency, transmission, error = np.full((5, n_units, n_units), np.nan)
     detectable = np.full((2, n_units, n_units), np.nan)
     baseline, kernel = np.zeros((2, *counts.shape), dtype=np.float32)
-    baseline[:] = counts.mean(axis=1, keepdims=True)
-    type_log_odds, path_weight = np.zeros(n_units), np.nan
+    type_log_odds = np.zeros(n_units)
 
     units = _canonical_order(spikes)
     pairs = units[np.column_stack(np.triu_indices(units.size, 1))]
@@ -77,15 +74,13 @@ def weigh_pairs(
     if len(pairs) and step < COARSEST_CLOCK and correlograms.exposure[reach] > 0:
         filters = innovation_filters(spikes, correlograms, margin)
         mended = _mended_counts(correlograms, pairs, artefacts.blind)
-        curves = np.empty((len(pairs), shapes.lags.size), dtype=np.float32)
-        for rows in np.split(np.arange(len(pairs)), range(_CHUNK, len(pairs), _CHUNK)):
-            curves[rows] = whiten(stabilise(mended[rows]), *filters[pairs[rows].T])
+        exposure = correlograms.exposure[np.abs(np.arange(-reach, reach + 1))]
+        del correlograms
         rank = np.zeros(n_units, dtype=np.int64)
         rank[units] = np.arange(units.size)
-        levels = local_level(mended[:, margin:-margin], shapes)
-        network = Network(shapes, rank[pairs], curves, levels, totals[units])
+        network = Network(shapes, rank[pairs], mended, filters[units], totals[units])
         network.fit(threads)
-        sizes = measure(network, mended, filters[units], threads)
+        sizes = measure(network, threads)
 
         sides = pairs[:, ::-1], pairs
         joint = network.log_factors + np.log(network.odds)
@@ -97,17 +92,19 @@ def weigh_pairs(
         latency[expit(log_odds) < 0.05] = np.nan
         transmission[sides], error[sides] = sizes.transmission, sizes.error
         detectable[:, *sides] = np.moveaxis(sizes.detectable, 2, 0)
-        type_log_odds[units], path_weight = network.type_log_odds, network.path_weight
+        type_log_odds[units] = network.type_log_odds
 
         rows, backward = pair_row(pairs[:, 0], pairs[:, 1], n_units), pairs[:, 0] > pairs[:, 1]
-        exposure = correlograms.exposure[np.abs(np.arange(-reach, reach + 1))]
+        del network, mended
         for stored, fitted in ((baseline, sizes.baseline), (kernel, sizes.kernel)):
             fitted[backward] = fitted[backward, ::-1]
             stored[rows] = fitted * exposure.astype(np.float32)
 
+    unfitted = ~baseline.any(axis=1)
+    baseline[unfitted] = counts[unfitted].mean(axis=1, keepdims=True)
     return PairEvidence(
         *(log_odds, signs, latency, transmission, error, detectable, type_log_odds),
-        *(bin_size * np.arange(-reach, reach + 1), counts, baseline, kernel, path_weight),
+        *(bin_size * np.arange(-reach, reach + 1), counts, baseline, kernel),
     )
 
 

@@ -131,6 +131,10 @@ def weigh(
     log_null = baselines.log_scale - 0.5 * np.einsum("bsl,sl->sb", residuals, curves)
     # A baseline that the recording hardly uses is tried only where the curve itself calls for it.
     tried = (prior.baselines > 0.01) | (softmax(log_null + np.log(prior.baselines), axis=1) > 0.005)
+    chosen, middle, n = residuals.transpose(1, 0, 2)[tried], curves.shape[1] // 2, shapes.n_kernels
+    overlaps = np.empty((len(chosen), n_templates), dtype=np.float32)
+    np.matmul(chosen[:, middle:], shapes.templates[:n, middle:].T, out=overlaps[:, :n])
+    np.matmul(chosen, shapes.templates[n:].T, out=overlaps[:, n:])
     result = Evidence(
         np.zeros((n_sides, 4)),
         np.zeros((n_sides, 4)),
@@ -139,7 +143,7 @@ def weigh(
         np.zeros((n_sides, 2, n_templates), dtype=np.float32),
     )
     _weigh(
-        residuals.transpose(1, 0, 2)[tried] @ shapes.templates.T,
+        overlaps,
         np.where(tried, np.cumsum(tried).reshape(tried.shape) - 1, -1),
         1 / baselines.information,
         np.log(baselines.information),

@@ -6,31 +6,25 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from .._progress import progress_bar
 from .._spikes import Array
 from .._threads import Threads
-from .evidence import N_CELLS, Evidence, Prior, weigh
-from .paths import indirect_counts
-from .population import DEFAULT_RATES, Population, learn_wiring
-from .shapes import BASELINES, ONSETS, Shapes
+from .evidence import DIP, N_CELLS, Evidence, Prior, weigh
+from .paths import driven_counts, indirect_counts
+from .population import DEFAULT_RATES, Population, learn_wiring, own_covariance
+from .shapes import BASELINES, N_BASELINES, ONSETS, Shapes
+from .whitening import smoothed, stabilise, whiten
 
 N_ROUNDS = 24
 # Every pair is weighed in these rounds. In the others, a large recording learns from a sample.
-FULL_ROUNDS = (0, 12, N_ROUNDS - 1)
+FULL_ROUNDS = (0, N_ROUNDS - 1)
 SAMPLE = 500
 # Many weak synapses can be learned only by first supposing that there are some.
-HOPEFUL_ROUNDS, HOPEFUL_ODDS = 8, 0.08
+HOPEFUL_ROUNDS, HOPEFUL_ODDS = 6, 0.08
 # The shape that all pairs share is shrunk as if this many more pairs had shown none.
 FLAT_PAIRS = 10
 _BLOCK = 64
-
-
-def local_level(counts: Array, shapes: Shapes) -> Array:
-    """The slowly varying count against which a feature's size is measured."""
-    smooth = gaussian_filter1d(counts, 10 / shapes.bin_size, output=np.float32)
-    return np.maximum(smooth, 0.5 / counts.shape[1])
 
 
 def facing(curves: Array, sides: Array) -> Array:
@@ -53,8 +47,11 @@ class Network:
 
     Attributes
     ----------
+    counts, filters
+        ``[pair, lag]``, reaching a filter's length past the window; and ``[unit, lag]``.
     curves, levels
-        ``[pair, lag]``: the whitened correlograms, and their local counts.
+        ``[pair, lag]``: the whitened correlograms, and the slowly varying counts against which
+        a feature's size is measured.
     expected
         ``[pair, lag]``: what the rest of the network accounts for.
     kernels, bumps
@@ -67,27 +64,32 @@ class Network:
     """
 
     def __init__(
-        self, shapes: Shapes, pairs: Array, curves: Array, levels: Array, spike_counts: Array
+        self, shapes: Shapes, pairs: Array, counts: Array, filters: Array, spike_counts: Array
     ) -> None:
-        self.shapes, self.pairs, self.curves, self.levels = shapes, pairs, curves, levels
+        self.shapes, self.pairs, self.counts, self.filters = shapes, pairs, counts, filters
         self.spike_counts = spike_counts
-        n_pairs = len(pairs)
+        n_pairs, margin = len(pairs), filters.shape[1] - 1
+        self.window = slice(margin, counts.shape[1] - margin)
+        self.curves = curves = np.empty((n_pairs, shapes.lags.size), dtype=np.float32)
+        for start in range(0, n_pairs, 8 * _BLOCK):
+            rows = slice(start, start + 8 * _BLOCK)
+            curves[rows] = whiten(stabilise(counts[rows]), *filters[pairs[rows].T])
+        levels = smoothed(counts[:, self.window], 10 / shapes.bin_size)
+        self.levels = levels = np.maximum(levels, 0.5 / curves.shape[1])
         # Pairs with about as many counts share their matrices.
         self.octaves = np.rint(np.log2(levels.mean(axis=1))).astype(int)
-        self.baselines = {each: shapes.baselines(2.0**each) for each in np.unique(self.octaves)}
+        self._set_baselines(np.zeros((curves.shape[1],) * 2))
         self.population = Population.default()
         self.type_log_odds = np.zeros(spike_counts.size)
         self.odds = np.tile(DEFAULT_RATES, (n_pairs, 2, 1))
         self.log_factors, self.kinds = np.zeros((2, n_pairs, 2, 4))
         self.onsets, self.area_spread = np.zeros((2, n_pairs, 2, 2))
         self.kernels, self.bumps = np.zeros((2, n_pairs, 2, curves.shape[1]), dtype=np.float32)
-        self.baseline_weights = np.zeros((n_pairs, 2, len(BASELINES)), dtype=np.float32)
+        self.baseline_weights = np.zeros((n_pairs, 2, N_BASELINES), dtype=np.float32)
         self.baseline_weights[..., BASELINES.index(((0.3, 30, np.inf), (0.1, 10, np.inf)))] = 1
         self.expected = np.zeros_like(curves)
-        self.path_weight = 0.0
         # The side with the sharper feature goes first, so that the other cannot claim its flank.
-        sharp = gaussian_filter1d(curves, 1 / shapes.bin_size)
-        sharp -= gaussian_filter1d(curves, 5 / shapes.bin_size)
+        sharp = smoothed(curves, 1 / shapes.bin_size) - smoothed(curves, 5 / shapes.bin_size)
         self.leading = (np.abs(sharp).argmax(axis=1) < curves.shape[1] // 2).astype(int)
 
     def fit(self, threads: Threads) -> None:
@@ -95,12 +97,16 @@ class Network:
         small = len(self.pairs) <= 2 * SAMPLE
         with progress_bar("Detecting synapses", N_ROUNDS, "round") as bar:
             for turn in range(N_ROUNDS):
-                if turn in FULL_ROUNDS or turn % (4 if small else 6) == 0:
+                if turn % (4 if small else 8) == 0 or turn == N_ROUNDS - 1:
                     self._explain(threads)
-                if turn < HOPEFUL_ROUNDS:
-                    self.odds[..., :2] = HOPEFUL_ODDS
+                if turn == 1:
+                    self._learn_own_baselines()
                 everything = small or turn in FULL_ROUNDS
                 self._learn(np.ones(len(self.pairs)) if everything else self._sample(turn), threads)
+                if turn < HOPEFUL_ROUNDS:
+                    self.odds[..., :DIP] = HOPEFUL_ODDS
+                elif small or turn % 2 == 0 or everything:
+                    self._learn_wiring()
                 bar.update()
 
     def blocks(self, chosen: Array | bool = True) -> Iterator[Array]:
@@ -120,6 +126,22 @@ class Network:
             left[best == baseline] = product.reshape(part.shape)
         return left
 
+    def _set_baselines(self, covariance: Array) -> None:
+        octaves = np.unique(self.octaves)
+        baselines = self.shapes.baselines(2.0**octaves, covariance)
+        self.baselines = dict(zip(octaves, baselines, strict=True))
+
+    def _learn_own_baselines(self) -> None:
+        probable = self.kinds[..., :2].sum(axis=2, keepdims=True) > 0.5
+        rows = slice(None, None, 1 + len(self.pairs) // 5000)
+        rest = self.curves[rows] - self.expected[rows] - joined(self.kernels[rows] * probable[rows])
+        self._set_baselines(own_covariance(rest, self.levels[rows].mean(axis=1), self.shapes))
+
+    def _learn_wiring(self) -> None:
+        factors = self.log_factors.reshape(-1, 4)
+        wiring = learn_wiring(factors, self.pairs.ravel(), self.spike_counts.size)
+        self.odds, self.type_log_odds = wiring.odds.reshape(-1, 2, 4), wiring.type_log_odds
+
     def _sample(self, turn: int) -> Array:
         """How many pairs each stands for in this round; most for none. Features are preferred."""
         interest = self.kinds[..., :2].sum(axis=(1, 2)) + self.kinds.sum(axis=(1, 2)) / 4 + 0.05
@@ -130,17 +152,12 @@ class Network:
     def _learn(self, weights: Array, threads: Threads) -> None:
         prior = self.population.prior(self.shapes)
         templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
-        baselines = np.zeros(len(BASELINES))
+        baselines = np.zeros(N_BASELINES)
         for found in threads.map(partial(self._weigh, prior, weights), self.blocks(weights > 0)):
             baselines += found[0]
             templates += found[1]
             cells += found[2]
         self.population = self.population.updated(self.shapes, baselines, templates, cells)
-        if (weights > 0).all() or len(self.pairs) < 20 * SAMPLE:
-            wiring = learn_wiring(
-                self.log_factors.reshape(-1, 4), self.pairs.ravel(), self.spike_counts.size
-            )
-            self.odds, self.type_log_odds = wiring.odds.reshape(-1, 2, 4), wiring.type_log_odds
 
     def _weigh(self, prior: Prior, weights: Array, rows: Array) -> tuple[Array, Array, Array]:
         """The E-step of some pairs: their expected numbers of each baseline, template and cell."""
@@ -183,7 +200,7 @@ class Network:
         self.area_spread[where] = np.maximum(squares / areas.sum(axis=1) ** 2 - 1, 0)
 
     def _explain(self, threads: Threads) -> None:
-        """Regress all curves on the paths through the synapses found, and on one shared shape."""
+        """Regress all curves on paths through the synapses found, on drives, and on one shape."""
         rows, sides = np.nonzero(self.kinds[..., :2].sum(axis=2) > 0.3)
         excess = in_counts(self.kernels[rows, sides], facing(self.levels[rows], sides))
         indirect = indirect_counts(
@@ -193,14 +210,20 @@ class Network:
             self.spike_counts,
             self.pairs,
         )
+        rest = self.counts.copy()
+        rest[:, self.window] -= in_counts(joined(self.kernels), self.levels)
+        driven = driven_counts(rest, self.pairs, self.spike_counts, self.shapes.bin_size / 1e3)
+        del rest
+        own = np.empty((len(self.pairs), 2, self.curves.shape[1]), dtype=np.float32)
 
         def regressors(rows: Array) -> Array:
-            levels = self.levels[rows]
-            paths = np.sqrt(np.maximum(levels + indirect[rows], 0)) - np.sqrt(levels)
-            shared = np.sqrt(levels.mean(axis=1))[:, None, None] * self.shapes.shared
-            return 2 * np.concatenate([paths[:, None], shared], axis=1)
+            shared = np.sqrt(4 * self.levels[rows].mean(axis=1))[:, None, None] * self.shapes.shared
+            return np.concatenate([own[rows], shared], axis=1)
 
         def normal_equations(rows: Array) -> Array:
+            levels = self.levels[rows]
+            own[rows, 0] = 2 * (np.sqrt(np.maximum(levels + indirect[rows], 0)) - np.sqrt(levels))
+            own[rows, 1] = whiten(2 * np.sqrt(driven[rows]), *self.filters[self.pairs[rows].T])
             terms = regressors(rows)
             rest = self.curves[rows] - joined(self.kernels[rows] + self.bumps[rows])
             both = np.concatenate([terms, rest[:, None]], axis=1)
@@ -210,10 +233,10 @@ class Network:
 
         sums = np.sum(list(threads.map(normal_equations, self.blocks())), axis=0)
         energy, overlap = sums[:, :-1], sums[:, -1]
-        energy[1:, 1:] *= 1 + FLAT_PAIRS / len(self.pairs)
+        energy[2:, 2:] *= 1 + FLAT_PAIRS / len(self.pairs)
         # A priori, paths count as they would in a linear network, give or take as much again.
         overlap[0] += 1
         weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)
-        weights[0] = self.path_weight = float(np.clip(weights[0], 0, 2))
+        weights[:2] = np.clip(weights[:2], 0, [2, 1.3])
         for rows in self.blocks():
             self.expected[rows] = weights @ regressors(rows)

@@ -1,11 +1,52 @@
-"""The correlations that synapses cause between units which they do not join."""
+"""What the rest of the network predicts for a pair: paths of synapses, and shared drive."""
 
 from __future__ import annotations
 
 import numpy as np
+import scipy.fft
+import scipy.linalg
 
 from .._jit import kernel
 from .._spikes import Array
+
+N_DRIVES = 3
+# In hertz. What is faster than this is left to the kernels and the bumps.
+FASTEST_DRIVE = 300.0
+
+
+def driven_counts(counts: Array, pairs: Array, spike_counts: Array, bin_size: float) -> Array:
+    """``[pair, lag]``: each pair's counts as the others predict them, if a few signals drive all.
+
+    Each unit may answer a burst or a stimulus with its own gain, delay and shape. At any one
+    frequency the cross-spectra are then a matrix of rank one, and an entry follows from the rest.
+    """
+    (first, second), n_units, length = pairs.T, spike_counts.size, counts.shape[1]
+    frequencies = scipy.fft.rfftfreq(length, bin_size)
+    frequencies = frequencies[(frequencies > 0) & (frequencies <= FASTEST_DRIVE), None]
+    waves = np.exp(2j * np.pi * frequencies * bin_size * (np.arange(length) - length // 2))
+    cosines, sines = waves.real.astype(np.float32), waves.imag.astype(np.float32)
+    # Scaled so that every entry is about as noisy.
+    scale = np.sqrt(spike_counts[first] * spike_counts[second]).astype(np.float32)
+    spectra = (cosines @ counts.T - 1j * (sines @ counts.T)) / scale
+    predicted = np.zeros_like(spectra)
+    matrix = np.zeros((n_units, n_units), dtype=spectra.dtype)
+    for entries, prediction in zip(spectra, predicted, strict=True):
+        matrix[second, first], matrix[first, second] = entries, entries.conj()
+        # The largest eigenvalue that unrelated entries of this size would give.
+        chance = 2 * np.sqrt(n_units * np.mean(np.abs(entries) ** 2))
+        top = max(n_units - N_DRIVES, 0), n_units - 1
+        values, vectors = scipy.linalg.eigh(matrix, subset_by_index=top)
+        for value, vector in zip(values, vectors.T, strict=True):
+            if value > chance:
+                # Each unit's loading, without what the pair itself adds to it.
+                later = value * vector[second] - entries * vector[first]
+                earlier = value * vector[first].conj() - entries * vector[second].conj()
+                prediction += (1 - (chance / value) ** 4) / value * later * earlier
+    predicted *= 2 / length * scale
+    mean = counts.mean(axis=1, keepdims=True).clip(1e-3)
+    driven = np.vstack([predicted.real, -predicted.imag]).T @ np.vstack([cosines, sines])
+    driven += mean
+    return np.maximum(driven, mean / 10, out=driven)
 
 
 def indirect_counts(

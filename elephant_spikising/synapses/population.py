@@ -14,7 +14,7 @@ from scipy.special import logsumexp, softmax
 
 from .._spikes import Array
 from .evidence import SIZES, Prior, size_counts
-from .shapes import BASELINES, BUMP_WIDTHS, KERNEL_FORMS, ONSETS, Shapes
+from .shapes import BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes
 
 DEFAULT_WORTH = 3.0
 DEFAULT_RATES = np.array([0.01, 0.01, 0.02, 0.005])
@@ -25,6 +25,7 @@ DEFAULT_SIZE_SPREAD = 0.8
 DALE_EXCEPTIONS = 0.02
 # Past this, pairs would be called for being pairs, and not for their own evidence.
 MAX_RATE = 0.35
+FEW_PAIRS = 100
 # Bumps are centred on lag zero, give or take one of these (ms).
 BUMP_SPREADS = np.array([0.2, 1.0, 2.5, 6.0, 15.0, 40.0])
 
@@ -91,7 +92,7 @@ class Population:
     @classmethod
     def default(cls) -> Population:
         return cls(
-            _normalised(np.ones(len(BASELINES))),
+            _normalised(np.ones(N_BASELINES)),
             np.tile(_DEFAULT_ONSETS, (2, 1)),
             np.tile(_DEFAULT_FORMS, (2, 1)),
             _normalised(np.ones((2, BUMP_WIDTHS.size * BUMP_SPREADS.size))),
@@ -134,6 +135,33 @@ class Population:
             _normalised(self.bumps * (bumps @ families.T) + DEFAULT_WORTH * default.bumps),
             sizes,
         )
+
+
+def own_covariance(curves: Array, levels: Array, shapes: Shapes) -> Array:
+    """``[lag, lag]``: how the smooth part of ``curves`` varies between pairs, relative to level.
+
+    Units that join a network burst early or late shift and stretch its mound in ways that no
+    generic baseline foresees, and that wide, weak synapses would otherwise be invented to explain.
+    The fit is by EM for a Student distribution, so that a few large synapses do not shape it.
+    """
+    basis, gains = shapes.smooth, 4 * levels[:, None]
+    terms = curves @ basis.T
+    mirror = basis @ basis[:, ::-1].T
+    covariance = np.eye(len(basis)) * 0.02 / shapes.bin_size
+    for _ in range(30):
+        values, vectors = np.linalg.eigh(covariance)
+        rotated, variances = terms @ vectors, 1 + gains * values
+        weights = np.minimum(1, 1.5 * len(basis) / (rotated**2 / variances).sum(axis=1))[:, None]
+        # A step of Fisher scoring, which unlike EM does not crawl where the noise dominates.
+        scaled = rotated * np.sqrt(weights * gains) / variances
+        precision = gains / variances
+        score = scaled.T @ scaled - np.diag(precision.sum(axis=0))
+        step = score / (precision.T @ precision)
+        covariance = covariance + 0.5 * vectors @ step @ vectors.T
+        # Which unit of a pair comes first is arbitrary.
+        values, vectors = np.linalg.eigh((covariance + mirror @ covariance @ mirror) / 2)
+        covariance = (vectors * np.maximum(values, 0)) @ vectors.T
+    return basis.T @ covariance @ basis * len(curves) / (len(curves) + FEW_PAIRS)
 
 
 @dataclass(frozen=True, eq=False)

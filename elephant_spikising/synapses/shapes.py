@@ -27,9 +27,13 @@ _FAST = [
     *product([0.03, 0.1], [4], [np.inf]),
     (0.3, 3, np.inf),
     *product([0.15, 0.6], [6], [10]),
+    (0.08, 3, 8),
     (0.4, 2, 8),
 ]
 BASELINES = [(), *product(_SLOW, _FAST)]
+# Further baselines vary as the recording's own curves do, times one of these.
+OWN_SCALES = (0.5, 1.0, 2.0)
+N_BASELINES = len(BASELINES) + len(OWN_SCALES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,14 +119,30 @@ class Shapes:
         values, vectors = np.linalg.eigh(covariances)
         return np.maximum(values, 0), vectors
 
-    def baselines(self, level: float) -> Baselines:
-        """The baselines of a correlogram with `level` counts in the average bin."""
-        values, vectors = self._spectra
-        variances = 1 + 4 * level * values
-        precision = (vectors / variances[:, None]) @ vectors.transpose(0, 2, 1)
-        precision = precision.astype(np.float32)
-        information = np.sqrt(((self.templates @ precision) * self.templates).sum(axis=2))
-        return Baselines(precision, -0.5 * np.log(variances).sum(axis=1), information)
+    @cached_property
+    def smooth(self) -> Array:
+        """``[term, lag]``: an orthonormal basis of the curves too smooth to hold an onset."""
+        knots = np.cumsum([0, 3, 3, 3, 3, 4, 4, 5, 5, 5, 5])
+        knots = np.concatenate([-knots[:0:-1], knots])[:, None]
+        terms = np.exp(-0.5 * ((self.lags - knots) / np.gradient(knots, axis=0)) ** 2)
+        return np.linalg.qr((terms - terms.mean(axis=1, keepdims=True)).T)[0].T
+
+    def baselines(self, levels: Array, own_covariance: Array) -> list[Baselines]:
+        """The baselines of correlograms with each of `levels` counts in the average bin."""
+        own = np.linalg.eigh(100 + np.multiply.outer(np.square(OWN_SCALES), own_covariance))
+        values, vectors = (np.concatenate(each) for each in zip(self._spectra, own, strict=True))
+        found = []
+        overlaps = (self.templates @ vectors.astype(np.float32)) ** 2
+        for level in levels:
+            variances = 1 + 4 * level * np.maximum(values, 0)
+            inverse = 1 / variances.astype(np.float32)
+            single = vectors.astype(np.float32)
+            precision = (single * inverse[:, None]) @ single.transpose(0, 2, 1)
+            # Numbers near the least that float32 holds are slow to multiply.
+            precision[np.abs(precision) < 1e-12] = 0
+            information = np.sqrt(overlaps @ inverse[:, :, None])[..., 0]
+            found.append(Baselines(precision, -0.5 * np.log(variances).sum(axis=1), information))
+        return found
 
 
 def _cumulative_kernel(rise: float, decay: float) -> tuple[Array, Array]:

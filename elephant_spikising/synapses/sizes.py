@@ -37,8 +37,8 @@ class Sizes:
     kernel: Array
 
 
-def measure(network: Network, counts: Array, filters: Array, threads: Threads) -> Sizes:
-    """Measure every side, from ``counts[pair, lag]`` that reach a filter's length further."""
+def measure(network: Network, threads: Threads) -> Sizes:
+    """Measure every side of a fitted network."""
     n_pairs, n_lags = network.curves.shape
     transmission, error = np.zeros((2, n_pairs, 2))
     baseline, kernel = np.zeros((2, n_pairs, n_lags), dtype=np.float32)
@@ -46,14 +46,10 @@ def measure(network: Network, counts: Array, filters: Array, threads: Threads) -
     usual = network.population.usual_kernels(network.shapes)
 
     def measure_block(rows: Array) -> None:
-        kernels = [
-            _measure_side(network, counts[rows], filters, usual, rows, side, sizes)
-            for side in range(2)
-        ]
+        kernels = [_measure_side(network, usual, rows, side, sizes) for side in range(2)]
         sizes.kernel[rows] = joined(np.stack(kernels, axis=1))
-        margin = filters.shape[1] - 1
         known = network.expected[rows] + joined(network.bumps[rows])
-        rest = counts[rows, margin:-margin] - sizes.kernel[rows]
+        rest = network.counts[rows, network.window] - sizes.kernel[rows]
         noise = network.residual(rows, rest - known * np.sqrt(network.levels[rows]))
         sizes.baseline[rows] = np.maximum(rest - noise, 0)
 
@@ -61,17 +57,9 @@ def measure(network: Network, counts: Array, filters: Array, threads: Threads) -
     return sizes
 
 
-def _measure_side(
-    network: Network,
-    counts: Array,
-    filters: Array,
-    usual: Array,
-    rows: Array,
-    side: int,
-    sizes: Sizes,
-) -> Array:
+def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes: Sizes) -> Array:
     """Fill in one side's sizes by generalised least squares, and return its kernel in counts."""
-    sides = np.full(rows.size, side)
+    sides, counts, filters = np.full(rows.size, side), network.counts[rows], network.filters
     sources, targets = network.pairs[rows, side], network.pairs[rows, 1 - side]
     levels, n_spikes = facing(network.levels[rows], sides), network.spike_counts[sources]
     kinds = network.kinds[rows, side]

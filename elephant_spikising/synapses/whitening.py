@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 import scipy.linalg
@@ -14,7 +16,17 @@ from .correlograms import Correlograms
 COUNTS_AVERAGED = 24.0
 # A narrow average, this many bins wide, has a share in it. Without that, a few coincidences
 # that fall together by chance would stand out far more than the Poisson law allows.
-NARROW, NARROW_SHARE = 2.0, 0.25
+NARROW, NARROW_SHARE = 0.6, 0.3
+
+
+def smoothed(curves: Array, width: float) -> Array:
+    """``[pair, lag]`` averaged by a Gaussian `width` bins wide, reflected at the ends."""
+    return curves.astype(np.float32, copy=False) @ _smoother(curves.shape[1], width)
+
+
+@lru_cache(maxsize=32)
+def _smoother(length: int, width: float) -> Array:
+    return gaussian_filter1d(np.eye(length, dtype=np.float32), width)
 
 
 def stabilise(counts: Array) -> Array:
@@ -25,13 +37,10 @@ def stabilise(counts: Array) -> Array:
     """
     level = np.maximum(counts.mean(axis=1), 1 / counts.shape[1])
     half_octaves = np.rint(2 * np.log2(COUNTS_AVERAGED / np.sqrt(2 * np.pi) / level)).clip(-2, 10)
-    average = np.empty(counts.shape)
+    average = np.empty(counts.shape, dtype=np.float32)
     for width in np.unique(half_octaves):
         rows, sigma = half_octaves == width, 2 ** (width / 2)
-        wide, narrow = (
-            gaussian_filter1d(counts[rows], each, output=np.float64)
-            for each in (sigma, min(sigma, NARROW))
-        )
+        wide, narrow = smoothed(counts[rows], sigma), smoothed(counts[rows], NARROW)
         average[rows] = wide + NARROW_SHARE * (narrow - wide)
     root = np.sqrt(np.maximum(average, np.minimum(level[:, None] / 4, 0.25)))
     return root + counts / root
@@ -54,7 +63,7 @@ def innovation_filters(spikes: Spikes, correlograms: Correlograms, order: int) -
         matrix += max(0.1 - np.linalg.eigvalsh(matrix)[0], 0) * np.eye(order + 1)
         column = np.linalg.solve(matrix, np.eye(order + 1)[0])
         filters[unit] = column / np.sqrt(column[0])
-    return filters
+    return filters.astype(np.float32)
 
 
 def whiten(curves: Array, source_filters: Array, target_filters: Array) -> Array:
