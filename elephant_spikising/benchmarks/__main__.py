@@ -26,6 +26,8 @@ BENCHMARKS: dict[str, str] = {
     "lif": "mismatch:lif",
     "lif-sweeps": "mismatch:lif_sweeps",
     "lif-variants": "mismatch:lif_variants",
+    "ground-truth": "ground_truth:ground_truth",
+    "synapses": "synaptic:synapses",
 }
 
 

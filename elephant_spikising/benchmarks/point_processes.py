@@ -51,6 +51,24 @@ def unconnected_trains(seed: int, n_units: int = 40, duration: float = 600.0) ->
     return trains
 
 
+def volley_trains(seed: int, n_units: int = 40, duration: float = 600.0) -> list[Array]:
+    """Units without a synapse that answer shared volleys within milliseconds, as in a culture.
+
+    Each has its own delay and spread, so some pairs fire in a fixed order a few ms apart.
+    """
+    rng = np.random.default_rng(seed)
+    bursts = rng.uniform(0, duration, int(duration / 2))
+    volleys = (bursts[:, None] + rng.gamma(6, 4e-3, (bursts.size, 5)).cumsum(axis=1)).ravel()
+    strength = np.tile([2, 1, 0.7, 0.5, 0.3], bursts.size)
+    slowness, trains = rng.uniform(1, 2), []
+    for _ in range(n_units):
+        train = np.repeat(volleys, rng.poisson(rng.lognormal(0.3, 0.6) * strength))
+        spread = slowness * rng.uniform(1.5e-3, 4e-3)
+        train += rng.uniform(0, 6e-3) + rng.gamma(2, spread, train.size)
+        trains.append(_tidy(np.append(train, rng.uniform(0, duration, bursts.size)), duration))
+    return trains
+
+
 def plant_synapse(
     source: Array, target: Array, size: float, delay: float, rng: np.random.Generator
 ) -> Array:

@@ -128,9 +128,10 @@ def weigh(
     n_sides, (n_baselines, n_templates) = len(curves), baselines.information.shape
     curves = (curves - curves.mean(axis=1, keepdims=True)).astype(np.float32)
     residuals = curves @ baselines.precision
-    log_null = baselines.log_scale - 0.5 * np.einsum("bsl,sl->sb", residuals, curves)
+    log_fits = -0.5 * np.einsum("bsl,sl->sb", residuals, curves).astype(np.float64)
+    log_baselines = np.log(prior.baselines) + baselines.log_scale
     # A baseline that the recording hardly uses is tried only where the curve itself calls for it.
-    tried = (prior.baselines > 0.01) | (softmax(log_null + np.log(prior.baselines), axis=1) > 0.005)
+    tried = (prior.baselines > 0.01) | (softmax(log_fits + log_baselines, axis=1) > 0.005)
     chosen, middle, n = residuals.transpose(1, 0, 2)[tried], curves.shape[1] // 2, shapes.n_kernels
     overlaps = np.empty((len(chosen), n_templates), dtype=np.float32)
     np.matmul(chosen[:, middle:], shapes.templates[:n, middle:].T, out=overlaps[:, :n])
@@ -147,13 +148,13 @@ def weigh(
         np.where(tried, np.cumsum(tried).reshape(tried.shape) - 1, -1),
         1 / baselines.information,
         np.log(baselines.information),
-        log_null,
+        log_fits,
         np.ascontiguousarray(log_heights, dtype=np.float32),
         odds,
         shapes.n_kernels,
         MISFIT,
         _GAIN,
-        (np.log(prior.baselines), prior.templates, prior.likelihood, prior.score),
+        (log_baselines, prior.templates, prior.likelihood, prior.score),
         tuple(vars(result).values()),
         weights,
         cells,
@@ -167,7 +168,7 @@ def _weigh(
     row_of: Array,
     errors: Array,
     log_information: Array,
-    log_null: Array,
+    log_fits: Array,
     log_heights: Array,
     odds: Array,
     n_kernels: int,
@@ -192,9 +193,11 @@ def _weigh(
         for b in range(n_baselines):
             row = row_of[side, b]
             energy[b] = _largest_square(overlaps[row], errors[b]) if row >= 0 else -np.inf
-        trust = 1 / (1 + misfit * energy[np.argmax(log_null[side] + log_baselines + energy / 2)])
+        # The strongest feature sets the extra noise, even if a template catches only 80% of it.
+        strongest = np.argmax(log_fits[side] + log_baselines + energy / 2 / 0.8)
+        trust = 1 / (1 + misfit * energy[strongest])
         root, log_root = np.float32(np.sqrt(trust)), np.float32(0.5 * np.log(trust))
-        log_weights = trust * log_null[side] + log_baselines
+        log_weights = trust * log_fits[side] + log_baselines
         weights = np.exp(log_weights - log_weights.max())
         # A baseline is skipped if even its best feature leaves it far behind.
         best = log_weights + trust * energy / 2

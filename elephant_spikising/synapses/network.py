@@ -12,7 +12,7 @@ from .._spikes import Array
 from .._threads import Threads
 from .evidence import DIP, N_CELLS, Evidence, Prior, weigh
 from .paths import driven_counts, indirect_counts
-from .population import DEFAULT_RATES, Population, learn_wiring, own_covariance
+from .population import DEFAULT_RATES, FEW_PAIRS, Population, learn_wiring, own_covariance
 from .shapes import BASELINES, N_BASELINES, ONSETS, Shapes
 from .whitening import smoothed, stabilise, whiten
 
@@ -20,10 +20,9 @@ N_ROUNDS = 24
 # Every pair is weighed in these rounds. In the others, a large recording learns from a sample.
 FULL_ROUNDS = (0, N_ROUNDS - 1)
 SAMPLE = 500
-# Many weak synapses can be learned only by first supposing that there are some.
-HOPEFUL_ROUNDS, HOPEFUL_ODDS = 6, 0.08
-# The shape that all pairs share is shrunk as if this many more pairs had shown none.
-FLAT_PAIRS = 10
+# Many weak features can be learned only by first supposing that there are some. So while fewer
+# than SCARCE of a kind are sure, the first rounds give that kind at least these odds.
+HOPEFUL_ROUNDS, HOPEFUL_ODDS, SCARCE = 6, 0.08, 20
 _BLOCK = 64
 
 
@@ -103,10 +102,11 @@ class Network:
                     self._learn_own_baselines()
                 everything = small or turn in FULL_ROUNDS
                 self._learn(np.ones(len(self.pairs)) if everything else self._sample(turn), threads)
-                if turn < HOPEFUL_ROUNDS:
-                    self.odds[..., :DIP] = HOPEFUL_ODDS
-                elif small or turn % 2 == 0 or everything:
+                if len(self.pairs) < 20 * SAMPLE or turn % 3 == 0 or everything:
                     self._learn_wiring()
+                if turn < HOPEFUL_ROUNDS and len(self.pairs) > FEW_PAIRS:
+                    scarce = np.flatnonzero((self.kinds[..., :DIP] > 0.9).sum(axis=(0, 1)) < SCARCE)
+                    self.odds[..., scarce] = np.maximum(self.odds[..., scarce], HOPEFUL_ODDS)
                 bar.update()
 
     def blocks(self, chosen: Array | bool = True) -> Iterator[Array]:
@@ -117,7 +117,9 @@ class Network:
 
     def residual(self, rows: Array, curves: Array) -> Array:
         """What each pair's most probable baseline leaves of ``curves[pair, ..., lag]``."""
-        best = self.baseline_weights[rows].sum(axis=1).argmax(axis=1)
+        # A side without a feature sees the other's misfit as roughness, so it has less say.
+        say = self.kinds[rows].sum(axis=2, keepdims=True) + 0.01
+        best = (say * self.baseline_weights[rows]).sum(axis=1).argmax(axis=1)
         precision = self.baselines[self.octaves[rows[0]]].precision
         left = (curves - curves.mean(axis=-1, keepdims=True)).astype(np.float32)
         for baseline in np.unique(best):
@@ -233,7 +235,7 @@ class Network:
 
         sums = np.sum(list(threads.map(normal_equations, self.blocks())), axis=0)
         energy, overlap = sums[:, :-1], sums[:, -1]
-        energy[2:, 2:] *= 1 + FLAT_PAIRS / len(self.pairs)
+        energy[2:, 2:] /= max(1 - FEW_PAIRS / len(self.pairs), 1e-6)
         # A priori, paths count as they would in a linear network, give or take as much again.
         overlap[0] += 1
         weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)

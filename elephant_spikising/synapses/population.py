@@ -17,15 +17,16 @@ from .evidence import SIZES, Prior, size_counts
 from .shapes import BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes
 
 DEFAULT_WORTH = 3.0
-DEFAULT_RATES = np.array([0.01, 0.01, 0.02, 0.005])
+DEFAULT_RATES = np.array([0.01, 0.01, 0.002, 0.001])
 DEFAULT_RATE_WORTH = 50.0
-DEFAULT_LOG_SIZE = np.log([0.4, 0.3, 0.2, 0.2])
-DEFAULT_SIZE_SPREAD = 0.8
+DEFAULT_LOG_SIZE = np.log([0.45, 0.35, 0.15, 0.15])
+DEFAULT_SIZE_SPREAD = np.array([1.0, 0.9, 0.8, 0.8])
 # How much rarer a synapse of the wrong sign is, for a source of either type.
 DALE_EXCEPTIONS = 0.02
 # Past this, pairs would be called for being pairs, and not for their own evidence.
 MAX_RATE = 0.35
-FEW_PAIRS = 100
+# What pairs share in shape is learned only from the pairs beyond this many.
+FEW_PAIRS = 30
 # Bumps are centred on lag zero, give or take one of these (ms).
 BUMP_SPREADS = np.array([0.2, 1.0, 2.5, 6.0, 15.0, 40.0])
 
@@ -36,6 +37,19 @@ def _normalised(weights: Array, axis: int = -1) -> Array:
 
 _DEFAULT_ONSETS = _normalised(np.gradient(ONSETS) / (1 + (ONSETS / 4) ** 2))
 _DEFAULT_FORMS = _normalised(np.ones(len(KERNEL_FORMS)))
+# A bump away from lag zero has passed through two synapses, so it is seldom as sharp as one.
+_SHARPNESS = np.interp(BUMP_WIDTHS, [0.3, 0.6, 1.2], [0.001, 0.05, 1])
+_DEFAULT_BUMPS = _normalised(np.where(BUMP_SPREADS > 0.5, _SHARPNESS[:, None], 1).ravel())
+
+
+def _discounted(counts: Array) -> Array:
+    """Counts less the first two features, so that none is judged by a prior made of itself."""
+    total = counts.sum(axis=-1, keepdims=True)
+    return counts * np.maximum(total - 2, 0) / (total + 1e-300)
+
+
+def _blended(counts: Array, default: Array) -> Array:
+    return _normalised(_discounted(counts) + DEFAULT_WORTH * default)
 
 
 def _log_normal(centre: Array, spread: Array | float) -> Array:
@@ -95,7 +109,7 @@ class Population:
             _normalised(np.ones(N_BASELINES)),
             np.tile(_DEFAULT_ONSETS, (2, 1)),
             np.tile(_DEFAULT_FORMS, (2, 1)),
-            _normalised(np.ones((2, BUMP_WIDTHS.size * BUMP_SPREADS.size))),
+            np.tile(_DEFAULT_BUMPS, (2, 1)),
             _log_normal(DEFAULT_LOG_SIZE, DEFAULT_SIZE_SPREAD),
         )
 
@@ -121,7 +135,7 @@ class Population:
         families = _bump_families(shapes, self.onsets[0], self.forms[0])
         bumps = templates[shapes.n_kernels :].T / (self.bumps @ families + 1e-300)
 
-        counts = size_counts(cells, self.sizes) + DEFAULT_WORTH / 3 * default.sizes
+        counts = _discounted(size_counts(cells, self.sizes)) + DEFAULT_WORTH / 3 * default.sizes
         centre = _normalised(counts) @ np.log(SIZES)
         spread = np.sqrt(_normalised(counts) @ np.log(SIZES) ** 2 - centre**2)
         # The default keeps a share, so that a synapse unlike the others can still be found.
@@ -129,10 +143,10 @@ class Population:
         sizes = (1 - share) * _log_normal(centre, np.maximum(spread, 0.1)) + share * default.sizes
 
         return Population(
-            _normalised(baselines + DEFAULT_WORTH * default.baselines),
-            _normalised(kernels.sum(axis=2) + DEFAULT_WORTH * default.onsets),
-            _normalised(kernels.sum(axis=1) + DEFAULT_WORTH * default.forms),
-            _normalised(self.bumps * (bumps @ families.T) + DEFAULT_WORTH * default.bumps),
+            _blended(baselines, default.baselines),
+            _blended(kernels.sum(axis=2), default.onsets),
+            _blended(kernels.sum(axis=1), default.forms),
+            _blended(self.bumps * (bumps @ families.T), default.bumps),
             sizes,
         )
 
@@ -161,7 +175,7 @@ def own_covariance(curves: Array, levels: Array, shapes: Shapes) -> Array:
         # Which unit of a pair comes first is arbitrary.
         values, vectors = np.linalg.eigh((covariance + mirror @ covariance @ mirror) / 2)
         covariance = (vectors * np.maximum(values, 0)) @ vectors.T
-    return basis.T @ covariance @ basis * len(curves) / (len(curves) + FEW_PAIRS)
+    return basis.T @ covariance @ basis * max(1 - FEW_PAIRS / len(curves), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,14 +211,13 @@ def learn_wiring(log_factors: Array, sources: Array, n_units: int) -> Wiring:
         types = softmax(log_types, axis=0)
         membership = types[:, sources]
         found = membership * with_synapse / likelihood
-        synapse_rates = (found.sum(axis=1) + DEFAULT_RATE_WORTH * DEFAULT_RATES[:2]) / (
-            membership.sum(axis=1) + DEFAULT_RATE_WORTH / 2
-        )
+        numbers = np.maximum(found.sum(axis=1) - 2, 0) + DEFAULT_RATE_WORTH * DEFAULT_RATES[:2]
+        synapse_rates = numbers / (membership.sum(axis=1) + DEFAULT_RATE_WORTH / 2)
         synapse_rates = np.minimum(synapse_rates, MAX_RATE)
         free = 1 - found.sum(axis=0)
-        bump_rates = (
-            bump_rates * ((free / other) @ factors[:, 2:]) + DEFAULT_RATE_WORTH * DEFAULT_RATES[2:]
-        ) / (free.sum() + DEFAULT_RATE_WORTH)
+        numbers = np.maximum(bump_rates * ((free / other) @ factors[:, 2:]) - 2, 0)
+        numbers += DEFAULT_RATE_WORTH * DEFAULT_RATES[2:]
+        bump_rates = numbers / (free.sum() + DEFAULT_RATE_WORTH)
         fractions = _normalised(types.sum(axis=1) + 2)
 
     # A side's own evidence is left out of its prior, or it would count twice.

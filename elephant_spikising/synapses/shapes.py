@@ -15,8 +15,15 @@ from .._spikes import Array
 
 WINDOW = 40.0
 ONSETS = np.concatenate([np.arange(0.5, 8, 0.5), np.arange(8, 25, 1.0)])
-# A kernel rises as a gamma density of this standard deviation, and decays with this time constant.
-KERNEL_FORMS = np.array([(0.1, 0.1), *product([0.25, 0.6, 1.3], [0.4, 0.9, 1.8, 3.2, 5.5, 10.0])])
+# A kernel is a gamma density of some standard deviation (its rise), convolved with an exponential
+# (its decay) and a box. Short boxes make it symmetric; long ones are inhibition that saturates.
+KERNEL_FORMS = np.array(
+    [
+        *product([0.25, 0.6, 1.3], [0.4, 0.9, 1.8, 3.2, 5.5, 10.0], [0.0]),
+        *[(0.05, 0.1, 0.0), (0.15, 0.1, 0.9), (0.35, 0.1, 1.4), (0.7, 0.1, 2.8)],
+        *[(0.1, 0.2, 3.0), (0.2, 0.5, 5.5), (0.2, 1.0, 10.0)],
+    ]
+)
 BUMP_WIDTHS = np.array([0.3, 0.6, 1.2, 2.0, 3.2, 5.0])
 # A baseline is a constant plus Gaussian processes, each given by its size relative to that
 # constant, its correlation length, and how far from lag zero it reaches.
@@ -86,7 +93,7 @@ class Shapes:
     def templates(self) -> Array:
         """``[template, lag]``: the kernels, by onset and then by form; then the bumps."""
         edges = np.append(self.lags, self.lags[-1] + self.bin_size) - self.bin_size / 2
-        forms = [_cumulative_kernel(rise, decay) for rise, decay in KERNEL_FORMS]
+        forms = [_cumulative_kernel(*form) for form in KERNEL_FORMS]
         cumulative = [np.interp(edges - onset, *form) for onset, form in product(ONSETS, forms)]
         cumulative += [_cumulative_bump((edges - at) / width) for at, width, _ in self.bumps]
         templates = np.diff(cumulative)
@@ -145,12 +152,13 @@ class Shapes:
         return found
 
 
-def _cumulative_kernel(rise: float, decay: float) -> tuple[Array, Array]:
+def _cumulative_kernel(rise: float, decay: float, box: float) -> tuple[Array, Array]:
     """Times since the onset, and the kernel's integral up to them."""
     step = 0.01
     time = np.arange(0, WINDOW + 10, step)
     decaying = np.exp(-time / decay)
     density = decaying * np.cumsum(time**2 * np.exp(time * (1 / decay - np.sqrt(3) / rise)))
+    density = np.convolve(density, np.ones(1 + round(box / step)))[: time.size]
     # A slow rise starts unseen, so the onset is where it passes a tenth of its peak.
     density = density[np.argmax(density > density.max() / 10) :]
     return time[: density.size], np.cumsum(density) - density[0]

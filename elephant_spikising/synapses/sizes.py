@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import maximum_filter1d
 
 from .._spikes import Array
 from .._threads import Threads
@@ -14,6 +15,7 @@ from .whitening import whiten
 
 # A synapse is called about four times in five once it stands this many standard errors out.
 DETECTABLE_SCORE = 5.0
+_AMPLE_SCORE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,15 @@ def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes:
     information = (weights * candidates).sum(axis=2)
     estimator = weights[:, 0] / information[:, :1]
     extra = (estimator * response).sum(axis=1)
+    # Where the signal is ample, a plain sum over the kernel's span replaces trust in its shape.
+    span = maximum_filter1d(shape > 0.02 * shape.max(axis=1, keepdims=True), 3).astype(np.float32)
+    summer = network.residual(rows, span)
+    summer /= (summer * span).sum(axis=1, keepdims=True) / span.sum(axis=1, keepdims=True)
+    energy = extra**2 * information[:, 0] / np.maximum(levels.mean(axis=1), 1)
+    ample = (probability * energy / (energy + _AMPLE_SCORE**2))[:, None]
+    estimator += ample * (summer - (summer * shape).sum(axis=1, keepdims=True) * estimator)
+    inflation = (estimator**2).sum(axis=1) * information[:, 0]
+    extra = (estimator * response).sum(axis=1)
 
     # The noise is Poisson, coloured by the two autocorrelations; the baseline's doubt adds to it.
     length = 2 * levels.shape[1]
@@ -91,7 +102,7 @@ def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes:
     colour = (power * source_gain / target_gain).sum(axis=1) / power.sum(axis=1)
     mean = np.maximum(levels + extra[:, None] * shape, levels / 4)
     per_count = (estimator**2 * mean).sum(axis=1) / (estimator**2).sum(axis=1)
-    variance = colour * per_count / information[:, 0]
+    variance = colour * per_count / information[:, 0] * np.maximum(inflation, 1)
     variance += extra**2 * probability * network.area_spread[rows, side, sign]
     sizes.transmission[rows, side] = extra / n_spikes
     # With no coincidence at all, one is still not ruled out.

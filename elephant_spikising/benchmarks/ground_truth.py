@@ -1,0 +1,122 @@
+"""Synapse detection on a folder of simulations with known wiring, beside Elephant's TSPE."""
+
+from __future__ import annotations
+
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import neo
+import numpy as np
+import pandas as pd
+
+from .._spikes import Array
+from .._threads import use_threads
+from ..detection import find_synapses
+from ..recording import prepare_recording
+from ..synapses.analysis import call_edges
+from ..synaptic_evidence import Synapses
+from ._outcome import Outcome
+from .peers import run_tspe
+from .scoring import score_matrix
+
+NOMINAL_RATES = (0.01, 0.05, 0.1, 0.2)
+_KEYS = ("times", "ids", "t_start", "t_stop", "truth")
+_QUICK_SECONDS = 120.0
+
+
+class Known(NamedTuple):
+    """Spike trains with their true ``[target, source]`` weights, and delays in seconds if known."""
+
+    spiketrains: Sequence[neo.SpikeTrain]
+    truth: Array
+    delay: Array | None = None
+
+
+def ground_truth(
+    folder: Annotated[Path, "holds .npz files with times (s), ids, t_start, t_stop and truth"],
+    *,
+    quick: bool = False,
+) -> Outcome:
+    """Score detect_synapses and TSPE on a folder of .npz files with known wiring.
+
+    Ids run from 0, and ``truth[target, source]`` is signed, 0 where absent and NaN where unknown.
+    An optional ``delay[target, source]``, in seconds, scores the latencies.
+    """
+    paths = sorted(Path(folder).glob("*.npz"))
+    if not paths:
+        raise ValueError(f"{folder} holds no .npz file.")
+    # All are read first, so that a faulty one does not cost a whole run.
+    sets = {path.stem: read_known(path, _QUICK_SECONDS if quick else np.inf) for path in paths}
+    runs = pd.DataFrame({"set": name} | score_known(known) for name, known in sets.items())
+    runs.loc[len(runs)] = {"set": "mean", **runs.drop(columns="set").mean()}
+    return Outcome(tables_of(runs, "ground_truth", ["set"]))
+
+
+def read_known(path: Path, longest: float = np.inf) -> Known:
+    """Read one file, keeping at most its first `longest` seconds."""
+    try:
+        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            times, ids, start, stop, truth = (np.asarray(arrays[key], float) for key in _KEYS)
+            delay = arrays.get("delay")
+    except (zipfile.BadZipFile, KeyError, ValueError) as error:
+        raise ValueError(f"{path} must hold the numeric arrays {', '.join(_KEYS)}.") from error
+    if truth.ndim != 2 or len(truth) != len(truth.T) or np.shape(delay) not in ((), truth.shape):
+        raise ValueError(f"In {path}, truth and delay must be square matrices of one size.")
+    if times.shape != ids.shape or not np.isin(ids, np.arange(len(truth))).all():
+        raise ValueError(f"In {path}, each time needs an id from 0 to {len(truth) - 1}.")
+    first, last = start.item(), min(stop.item(), start.item() + longest)
+    inside = (times >= first) & (times <= last)
+    trains = [
+        neo.SpikeTrain(np.sort(times[inside & (ids == unit)]), last, "s", t_start=first)
+        for unit in range(len(truth))
+    ]
+    return Known(trains, truth, delay)
+
+
+def detect(spiketrains: Sequence[neo.SpikeTrain]) -> Synapses:
+    """What `detect_synapses` finds by default, without the fit, on which it does not depend."""
+    with use_threads(None) as threads:
+        return find_synapses(prepare_recording(spiketrains), 0.05, threads)[0]
+
+
+def score_known(known: Known) -> dict[str, Any]:
+    """One row of scores: ours, TSPE's, types by class, and precision at each nominal rate."""
+    synapses, truth = detect(known.spiketrains), known.truth
+    signs, scored = synapses.sign_matrix, ~np.isnan(truth)
+    edges = np.nan_to_num(truth) != 0
+    np.fill_diagonal(edges, False)
+    row: dict[str, Any] = score_matrix(
+        signs, truth, evidence=synapses.log_odds_matrix, calls=signs != 0, types=synapses.types
+    )
+    peer = score_matrix(run_tspe(known.spiketrains), truth)
+    row |= {"tspe_auc": peer["auc"], "tspe_average_precision": peer["average_precision"]}
+
+    row["latency_error_ms"] = np.nan
+    if known.delay is not None:
+        errors = np.abs(synapses.latency_matrix.magnitude - 1e3 * known.delay)[edges & (signs != 0)]
+        row["latency_error_ms"] = pd.Series(errors).median()
+    true_types = (edges & (truth > 0)).any(axis=0).astype(int) - (edges & (truth < 0)).any(axis=0)
+    for name, sign in (("excitatory", 1), ("inhibitory", -1)):
+        given = pd.Series(synapses.types[true_types == sign])
+        row[f"{name}_typed"] = (given != 0).mean()
+        row[f"{name}_right"] = (given[given != 0] == sign).mean()
+    for rate in NOMINAL_RATES:
+        called = call_edges(synapses.log_odds_matrix, rate) & scored
+        row[f"precision_at_{rate:g}"] = pd.Series(edges[called]).mean()
+    return row
+
+
+def tables_of(runs: pd.DataFrame, stem: str, keys: list[str]) -> dict[str, pd.DataFrame]:
+    """Rows of `score_known`, as tables narrow enough to read."""
+    columns = {
+        "ranking": ["average_precision", "tspe_average_precision", "auc", "tspe_auc"],
+        "calls": ["mcc", "precision", "recall", "latency_error_ms"],
+        "types": [
+            *("typed_fraction", "type_accuracy"),
+            *("excitatory_typed", "excitatory_right", "inhibitory_typed", "inhibitory_right"),
+        ],
+        "nominal_rates": [f"precision_at_{rate:g}" for rate in NOMINAL_RATES],
+    }
+    return {f"{stem}_{name}": runs[keys + each] for name, each in columns.items()}
