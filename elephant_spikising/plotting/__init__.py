@@ -1,0 +1,25 @@
+"""Figures of a result, drawn with matplotlib (the ``plot`` extra).
+
+Each function draws on `ax`, or on a new figure, and returns the axes. Fonts follow matplotlib's
+settings, which are never changed. Vermilion is excitatory and blue is inhibitory throughout.
+"""
+
+from .._extras import require
+
+require("matplotlib", "plot")
+
+from ._activity import plot_correlogram, plot_latent_states  # noqa: E402
+from ._fit import plot_convergence, plot_goodness_of_fit, plot_held_out_scores  # noqa: E402
+from ._graph import plot_graph  # noqa: E402
+from ._matrices import plot_couplings, plot_synapses  # noqa: E402
+
+__all__ = [
+    "plot_convergence",
+    "plot_correlogram",
+    "plot_couplings",
+    "plot_goodness_of_fit",
+    "plot_graph",
+    "plot_held_out_scores",
+    "plot_latent_states",
+    "plot_synapses",
+]

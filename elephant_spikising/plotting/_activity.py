@@ -1,0 +1,225 @@
+"""Plots of the spikes themselves, with the model's account of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import MaxNLocator
+
+from .._units import magnitude, seconds
+from ..connectivity import Connectivity
+from ..findings import UnitId, name_units
+from ..recording.trials import identify, load_trains
+from . import _style as style
+from ._choice import rows_of, synapses_of
+
+_ACTIVE = LinearSegmentedColormap.from_list("active", ["white", "#5CC2A6"])
+_DEFAULT_BINS = 200
+
+
+def plot_correlogram(
+    connectivity: Connectivity,
+    source: UnitId,
+    target: UnitId,
+    *,
+    max_lag: pq.Quantity | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a pair's correlogram, with its fitted baseline and synaptic kernel.
+
+    Lags are positive where the target fires after the source. A kernel at negative lags belongs
+    to the reverse pair.
+
+    Parameters
+    ----------
+    connectivity : Connectivity
+        A result with synapses.
+    source, target : int or str
+        Unit ids, as in the tables.
+    max_lag : quantities.Quantity, optional
+        How far to show on either side. By default, all that was fitted.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    synapses = synapses_of(connectivity)
+    lags, counts, baseline, kernel = synapses.correlogram(source, target)
+    lags = 1e3 * magnitude(lags, pq.s, "lags")
+    step = lags[1] - lags[0]
+    reach = lags[-1] + step / 2
+    if max_lag is not None:
+        reach = min(reach, 1e3 * seconds(max_lag, "max_lag", positive=True))
+    pair = synapses.unit_ids.index(target), synapses.unit_ids.index(source)
+
+    ax = style.axes(ax, (4.2, 3.0))
+    ax.stairs(counts, np.append(lags, lags[-1] + step) - step / 2, fill=True, color="#C9C9C9")
+    ax.axvline(0, color=style.MUTED, linewidth=0.5, linestyle=":")
+    keys = []
+    if not np.isnan(synapses.log_odds_matrix[pair]):
+        keys += ax.plot(lags, baseline, color=style.INK, linewidth=0.9, label="baseline", zorder=3)
+    for side, ends, name in ((lags >= 0, pair, "synapse"), (lags <= 0, pair[::-1], "reverse")):
+        if kernel[side & (lags != 0)].any():
+            # A kernel that was fitted but not called must not look like a synapse.
+            sign = synapses.sign_matrix[ends]
+            colour = style.SIGN_COLOURS[sign] if sign else style.MUTED
+            name = name if sign else f"{name}, not called"
+            fitted = (baseline + kernel)[side]
+            ax.fill_between(lags[side], baseline[side], fitted, color=colour, alpha=0.25, lw=0)
+            dashes = "-" if ends == pair else (0, (2, 1))
+            keys += ax.plot(lags[side], fitted, color=colour, lw=1.3, ls=dashes, label=name)
+    top = max(np.maximum(counts, baseline + kernel)[np.abs(lags) <= reach].max(), 1)
+    ax.set(xlim=(-reach, reach), ylim=(0, 1.2 * top), xlabel="Lag of target after source (ms)")
+    ax.set_ylabel(f"Spike pairs per {step:.2g} ms")
+    ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    style.legend(ax, keys, loc="upper left", ncols=3, borderaxespad=0, columnspacing=0.9)
+    title = f"{style.label(source)} → {style.label(target)}"
+    style.set_title(ax, title, _verdict(connectivity, pair))
+    return ax
+
+
+def _verdict(connectivity: Connectivity, pair: tuple[int, int]) -> str:
+    synapses = synapses_of(connectivity)
+    if synapses.flagged_matrix[pair]:
+        return "Not tested for a synapse: sorting artefact"
+    probability, sign = synapses.probability_matrix[pair], synapses.sign_matrix[pair]
+    if np.isnan(probability):
+        return "Not tested for a synapse"
+    chance = f"= {probability:.2f}"
+    if not 0.01 <= probability <= 0.99:
+        chance = "> 0.99" if probability > 0.5 else "< 0.01"
+    if not sign:
+        return f"No synapse called, probability {chance}"
+    onset = float(synapses.latency_matrix[pair].rescale(pq.ms))
+    return f"{style.SIGN_NAMES[sign].capitalize()} synapse at {onset:.1f} ms, prob. {chance}"
+
+
+def plot_latent_states(
+    spiketrains: Iterable[neo.SpikeTrain] | neo.Segment,
+    states: neo.AnalogSignal | Sequence[neo.AnalogSignal],
+    *,
+    t_start: pq.Quantity | None = None,
+    t_stop: pq.Quantity | None = None,
+    unit_ids: Iterable[UnitId] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a raster of the spikes over the latent states of the effective-coupling model.
+
+    Parameters
+    ----------
+    spiketrains : list of neo.SpikeTrain or neo.Segment
+        One recording, or one trial. The trains are matched to the states by id.
+    states : neo.AnalogSignal or list of neo.AnalogSignal
+        From `infer_latent_states`. Of several trials, give the signal of the one to show.
+    t_start, t_stop : quantities.Quantity, optional
+        The time to show; by default, 200 bins. Time outside the epochs is grey.
+    unit_ids : iterable, optional
+        Show only these units, in this order from the top.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    signals, spans = _in_order(states)
+    size = seconds(signals[0].sampling_period, "The states' period")
+    start, stop = _window(spans, size, t_start, t_stop)
+    known = signals[0].array_annotations["unit_id"].tolist()
+    rows = rows_of(known, unit_ids if unit_ids is None else _like(known, unit_ids))
+    ids = [known[row] for row in rows]
+    # An array annotation turns mixed ids into text.
+    trains = {str(unit): train for unit, train in identify(load_trains(spiketrains)).items()}
+    if missing := [unit for unit in ids if str(unit) not in trains]:
+        raise ValueError(
+            f"{name_units(missing)}: in the states, but not among the spike trains. Pass the "
+            "trains that the states were inferred from, or choose units with unit_ids."
+        )
+
+    ax = style.axes(ax, (7.0, float(np.clip(1.5 + 0.16 * len(ids), 2.6, 6.0))))
+    ax.set_facecolor(style.UNTESTED)
+    for signal, (begin, end) in zip(signals, spans, strict=True):
+        if begin < stop and start < end:
+            first = max(int((start - begin) / size), 0)
+            values = signal.magnitude[first : int(np.ceil((stop - begin) / size)), rows]
+            left = begin + first * size
+            sharp = len(values) < ax.bbox.width and len(ids) < ax.bbox.height
+            image = ax.imshow(
+                values.T,
+                cmap=_ACTIVE,
+                vmin=0,
+                vmax=1,
+                extent=(left, left + len(values) * size, len(ids) - 0.5, -0.5),
+                aspect="auto",
+                origin="upper",
+                interpolation="none" if sharp else "antialiased",
+            )
+    height = style.side_points(ax)[1]
+    _draw_raster(ax, [trains[str(unit)] for unit in ids], start, stop, height / len(ids))
+    ax.set(xlim=(start, stop), ylim=(len(ids) - 0.5, -0.5), xlabel="Time (s)", ylabel="Unit")
+    ax.ticklabel_format(axis="x", useOffset=bool(abs(stop) > 1e6), style="plain")
+    style.label_units(ax.yaxis, ids, 0.9 * height)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.018, 1)), ticks=[0, 0.5, 1])
+    bar.set_label("Probability active")
+    bar.ax.tick_params(labelsize="small")
+    note = f"Effective-coupling model, {1e3 * size:g} ms bins"
+    style.set_title(ax, "Spikes and latent states", note)
+    return ax
+
+
+def _like(known: list[UnitId], wanted: Any) -> list[UnitId]:
+    wanted = [wanted] if isinstance(wanted, str | int) else list(wanted)
+    return list(map(str, wanted)) if isinstance(known[0], str) else wanted
+
+
+def _in_order(states: Any) -> tuple[list[neo.AnalogSignal], Any]:
+    """The signals, and their ``[signal, (start, stop)]`` in seconds."""
+    signals = list(states) if isinstance(states, list | tuple) else [states]
+    if not signals or not all(
+        isinstance(each, neo.AnalogSignal) and "unit_id" in each.array_annotations
+        for each in signals
+    ):
+        raise TypeError("states must come from infer_latent_states(spiketrains, connectivity).")
+    signals.sort(key=lambda each: seconds(each.t_start, "t_start"))
+    spans = np.array([magnitude([each.t_start, each.t_stop], pq.s, "states") for each in signals])
+    if (spans[1:, 0] < spans[:-1, 1] - 1e-6).any():
+        raise ValueError(
+            "The states are of several trials, whose times overlap. Plot one: pass its spike "
+            "trains and its signal, such as block.segments[0] and states[0]."
+        )
+    return signals, spans
+
+
+def _window(spans: Any, size: float, t_start: Any, t_stop: Any) -> tuple[float, float]:
+    first, last, length = spans[0, 0], spans[-1, 1], _DEFAULT_BINS * size
+    start = first if t_start is None else seconds(t_start, "t_start")
+    stop = min(start + length, last) if t_stop is None else seconds(t_stop, "t_stop")
+    if t_start is None:
+        start = max(first, stop - length)
+    if start >= stop or not ((spans[:, 0] < stop) & (start < spans[:, 1])).any():
+        raise ValueError(
+            f"There are no states from {start:g} to {stop:g} s. Choose t_start and t_stop in an "
+            f"epoch that was analysed, between {first:g} and {last:g} s."
+        )
+    return start, stop
+
+
+def _draw_raster(
+    ax: Axes, trains: list[neo.SpikeTrain], start: float, stop: float, row_points: float
+) -> None:
+    times = [magnitude(train.times, pq.s, "A spike train") for train in trains]
+    times = [each[(each >= start) & (each <= stop)] for each in times]
+    x = np.concatenate(times)
+    y = np.repeat(np.arange(len(times)), [each.size for each in times])
+    half = max(0.32, 0.5 / row_points)
+    ticks: Any = np.stack([np.column_stack([x, y - half]), np.column_stack([x, y + half])], axis=1)
+    width = 0.8 if row_points > 4 else 0.5
+    lines = LineCollection(ticks, colors=style.INK, linewidths=width, rasterized=x.size > 5000)
+    ax.add_collection(lines, autolim=False)
