@@ -1,0 +1,106 @@
+"""A Methods paragraph, made from the settings that a result records."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..connectivity import Connectivity
+from ..model.priors import DalePrior, SparsePrior
+from ..parameters import FlexibleRecovery
+
+_NAMES = {"python": "Python", "neo": "Neo", "numba": "Numba", "numpy": "NumPy", "scipy": "SciPy"}
+
+
+def paragraph(connectivity: Connectivity) -> str:
+    versions = dict(connectivity.diagnostics.versions)
+    own = versions.pop("elephant-spikising")
+    libraries = ", ".join(f"{_NAMES.get(name, name)} {each}" for name, each in versions.items())
+    sentences = [
+        f"Spike trains of {len(connectivity.unit_ids)} units ({connectivity.spike_counts.sum():,} "
+        f"spikes in {float(connectivity.duration):,.6g} s) were analysed with elephant-spikising "
+        f"{own} ({libraries})."
+    ]
+    if n_untested := int(np.sum(~connectivity.tested)):
+        sentences.append(f"Of these, {n_untested} had too few spikes to be tested.")
+    return " ".join([*sentences, *_couplings(connectivity), *_synapses(connectivity)])
+
+
+def references(connectivity: Connectivity) -> list[str]:
+    version = connectivity.diagnostics.versions["elephant-spikising"]
+    return [
+        "Davide Ghio and David Saad. Latent kinetic Ising models of neural spike trains.",
+        f"The elephant-spikising developers. elephant-spikising, version {version}. An "
+        "independent implementation of the model; the synapse test is the software's own.",
+    ]
+
+
+def _couplings(connectivity: Connectivity) -> list[str]:
+    diagnostics, settings = connectivity.diagnostics, connectivity.diagnostics.settings
+    flexible = isinstance(connectivity.parameters.recovery, FlexibleRecovery)
+    recovery = "times a learned step function" if flexible else "as in that paper"
+    held = ", ".join(name.replace("_", " ") for name in settings["fixed"] or ())
+    state = "converged in" if diagnostics.converged else "had not converged after"
+    sentences = [
+        "Effective couplings were estimated with the SpiKIsing model of Ghio and Saad, a kinetic "
+        "Ising model of latent binary states that emit spikes in continuous time, with a time "
+        f"step of {1e3 * float(connectivity.parameters.bin_size):g} ms and "
+        f"{_prior(settings['prior'])}.",
+        f"Recovery after a spike was a rational function of time, {recovery}.",
+        f"Emission parameters were learned{f' (held fixed: {held})' * bool(held)}"
+        f"{' under a prior' * (settings['emission_prior'] is not None)}.",
+    ]
+    if settings["shared_input"]:
+        sentences.append(
+            "To allow for shared input, each unit's field also followed the population's recent "
+            "activity and slow drift."
+        )
+    if covariates := settings["covariates"]:
+        sentences.append(f"The fields included {len(covariates)} covariate terms.")
+    scores = diagnostics.selection.scores if diagnostics.selection else ()
+    names = {"bin_size_ms": "time step", "prior": "L1 penalty"}
+    if chosen := [name for key, name in names.items() if len({row[key] for row in scores}) > 1]:
+        verb = "were" if len(chosen) > 1 else "was"
+        sentences.append(f"The {' and the '.join(chosen)} {verb} chosen by held-out likelihood.")
+    sentences.append(
+        "The model was fitted by variational expectation-maximisation with the "
+        f"{settings['e_step']} E-step, and {state} {diagnostics.n_iterations} iterations."
+    )
+    return sentences
+
+
+def _prior(prior: Any) -> str:
+    if not isinstance(prior, DalePrior | SparsePrior):
+        return "no prior on the couplings"
+    terms = [f"L1 penalty {prior.l1_penalty:g}"]
+    terms += [f"L2 penalty {prior.l2_penalty:g}"] * bool(prior.l2_penalty)
+    if isinstance(prior, SparsePrior):
+        return f"a sparse prior on the couplings ({', '.join(terms)})"
+    terms.append(f"sign penalty {prior.sign_penalty:g}")
+    return f"a sparse Dale prior on the couplings ({', '.join(terms)})"
+
+
+def _synapses(connectivity: Connectivity) -> list[str]:
+    synapses = connectivity.synapses
+    if synapses is None:
+        return ["Effective couplings reflect shared input too, and were not tested for synapses."]
+    lags, signs = synapses.lags.magnitude, synapses.sign_matrix
+    sentences = [
+        "Putative synapses were identified separately, from cross-correlograms "
+        f"({lags[1] - lags[0]:.2g} ms bins, lags up to {lags[-1]:.0f} ms either side). For each "
+        "ordered pair, a synaptic kernel was weighed against smooth baselines, peaks due to "
+        "unrecorded common sources and paths through other synapses, in a Bayesian model whose "
+        "priors were learned from all pairs.",
+        f"At a posterior false-discovery rate of {100 * synapses.fdr:g}%, {np.sum(signs > 0):,} "
+        f"excitatory and {np.sum(signs < 0):,} inhibitory synapses were called among "
+        f"{np.isfinite(synapses.log_odds_matrix).sum():,} ordered pairs tested.",
+    ]
+    if n_flagged := int(synapses.flagged_matrix.sum()):
+        sentences.append(f"A further {n_flagged:,} were left out as likely sorting artefacts.")
+    if synapses.types.any():
+        sentences.append(
+            f"From the signs of their outgoing synapses, {np.sum(synapses.types > 0)} of the units "
+            f"could be classed as excitatory and {np.sum(synapses.types < 0)} as inhibitory."
+        )
+    return sentences
