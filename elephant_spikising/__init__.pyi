@@ -1,4 +1,5 @@
 from ._version import __version__ as __version__
+from .batch.run import run_batch as run_batch
 from .connectivity import Connectivity as Connectivity
 from .detection import detect_synapses as detect_synapses
 from .diagnostics import Diagnostics as Diagnostics
@@ -10,6 +11,7 @@ from .fitting import Iteration as Iteration
 from .inference import fit_spikising as fit_spikising
 from .inference import infer_connectivity as infer_connectivity
 from .io.convert import to_spiketrains as to_spiketrains
+from .io.export import write_tables as write_tables
 from .io.read import read_spiketrains as read_spiketrains
 from .io.result import load_connectivity as load_connectivity
 from .model.gradient import GradientSolver as GradientSolver
@@ -21,6 +23,7 @@ from .parameters import FlexibleRecovery as FlexibleRecovery
 from .parameters import Parameters as Parameters
 from .parameters import RationalRecovery as RationalRecovery
 from .recording.check import check_spiketrains as check_spiketrains
+from .report import write_report as write_report
 from .selection import cross_validate as cross_validate
 from .simulation import generate_spiketrains as generate_spiketrains
 from .states import Exposures as Exposures

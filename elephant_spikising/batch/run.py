@@ -1,0 +1,265 @@
+"""`run_batch`: hand out recordings and wells, and sum up what became of each."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+import os
+import re
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import quantities as pq
+
+from .._progress import progress_bar
+from .._threads import use_threads
+from ..detection import check_fdr
+from ..inference import infer_connectivity
+from ..io.export import write_csv
+from ..io.read import read_spiketrains
+from ..io.source import natural_key
+from ..recording.windows import as_intervals
+from ..report import require_libraries
+from ..settings import Settings
+from .errors import OutputExistsError, describe_error
+from .job import Job, quiet_findings, run_job
+
+PathLike = str | os.PathLike[str]
+
+SUMMARY = "summary.csv"
+_COLUMNS = {
+    "recording": object,
+    "well": object,
+    "status": object,
+    "n_units": "Int64",
+    "n_spikes": "Int64",
+    "duration_s": float,
+    "n_excitatory_synapses": "Int64",
+    "n_inhibitory_synapses": "Int64",
+    "converged": "boolean",
+    "findings": object,
+    "error": object,
+    "folder": object,
+}
+
+_log = logging.getLogger(__name__)
+
+
+def run_batch(
+    paths: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    executor: Executor | None = None,
+    read_options: Mapping[str, Any] | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    on_finish: Callable[[dict[str, Any]], object] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Analyse recordings from their files, and write a folder of results for each.
+
+    Each folder gets ``result.npz``, the tables of `write_tables` and ``report.html``. A plate
+    gets a folder per well. A recording or well that fails does not stop the rest. A result
+    already made from the same spikes, settings and version is kept, so the same call resumes an
+    interrupted batch.
+
+    Parameters
+    ----------
+    paths : path, or iterable of paths
+        Anything that `read_spiketrains` reads. Each of a list gets a folder in `output`, named
+        after it; a lone path writes to `output` itself.
+    output : path
+        Created if need be. For a list or a plate, ``summary.csv`` in it holds the table returned.
+    executor : concurrent.futures.Executor, optional
+        Runs recordings and wells side by side; by default they run here, in turn. Its workers
+        must see the files under the same paths. From dask: ``client.get_executor(pure=False)``.
+    read_options : dict, optional
+        For `read_spiketrains`, such as ``{"labels": "good"}``.
+    report : bool
+        Whether to write reports, which need the ``plot`` extra.
+    overwrite : bool
+        Whether to replace results made from other spikes or settings, and files changed since.
+    on_finish : callable, optional
+        Called in this process with each row of the table, as a dict, as soon as it is known.
+    **options
+        For `infer_connectivity`, but not `covariates`. With an executor, `n_jobs` is 1 unless
+        given. Time that the file marks as unobserved is always left out of `epochs`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per recording or well. ``status`` is "done", "kept" (finished earlier), "exists"
+        (other files are in the way) or "failed"; ``error`` says why. ``folder`` is relative to
+        `output`. The other columns sum up the result.
+    """
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "
+            "From a dask client, use client.get_executor(pure=False)."
+        )
+    read_options, options = _checked(read_options or {}, options, executor)
+    if report:
+        require_libraries()
+    output, lone = _absolute(output), isinstance(paths, str | os.PathLike)
+    named = _name_recordings([paths] if isinstance(paths, str | os.PathLike) else list(paths))
+    if output.exists() and not output.is_dir():
+        raise NotADirectoryError(f"{output} is a file. Name a folder for the results.")
+    _check_summary(output / SUMMARY, named.values(), overwrite)
+    jobs = [
+        Job(name, path, output if lone else output / name, read_options, options, report, overwrite)
+        for name, path in named.items()
+    ]
+
+    rows = []
+    # Warning filters and BLAS limits belong to the process. Set here too, they are restored in
+    # the right order even if jobs run in threads.
+    with quiet_findings(), use_threads(1), closing(_run(jobs, executor)) as outcomes:
+        for job, outcome in outcomes:
+            row: dict[str, Any] = dict.fromkeys(_COLUMNS) | {"findings": "", "error": ""}
+            row |= {"recording": job.name, "well": job.well or ""} | outcome
+            rows.append(row | {"folder": job.folder.relative_to(output).as_posix()})
+            if on_finish:
+                on_finish(dict(rows[-1]))
+
+    order = {name: place for place, name in enumerate(named)}
+    rows.sort(key=lambda row: (order[row["recording"]], natural_key(row["well"])))
+    table = pd.DataFrame(rows).astype(_COLUMNS)
+    # While results of an earlier run stand, so does their summary.
+    earlier_stands = (table["status"] == "exists").any() and (output / SUMMARY).exists()
+    if (table["folder"] != ".").any() and not earlier_stands:
+        output.mkdir(parents=True, exist_ok=True)
+        write_csv(table, output / SUMMARY)
+    return table
+
+
+def _checked(
+    read_options: Mapping[str, Any], options: Mapping[str, Any], executor: Executor | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Both sets of options, checked once for all. Defaults are filled in, so naming one is free."""
+    reading, analysis = _defaults(read_spiketrains), _defaults(infer_connectivity)
+    for name in read_options.keys() - reading.keys():
+        raise TypeError(f"{name!r} in read_options is no option of read_spiketrains.")
+    for name in options.keys() & reading.keys():
+        raise TypeError(f"{name!r} is an option of read_spiketrains. Put it in read_options.")
+    if options.get("covariates") is not None:
+        raise TypeError("Covariates belong to one recording. Pass them to infer_connectivity.")
+    settings = {name: value for name, value in options.items() if name not in analysis}
+    Settings.check_names(settings)
+    Settings(**settings)
+    if executor is not None:
+        analysis["n_jobs"] = 1
+    analysis |= options
+    check_fdr(analysis["fdr"])
+    if analysis["epochs"] is not None:
+        analysis["epochs"] = as_intervals(analysis["epochs"]) * pq.s
+    # Every well reads the options, and a generator would serve only the first.
+    reading = {k: list(v) if isinstance(v, Iterator) else v for k, v in read_options.items()}
+    return reading, analysis
+
+
+def _defaults(function: Callable[..., Any]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def _absolute(path: PathLike) -> Path:
+    """Workers may start in another folder. Links are kept, as their names mean something."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        what = "empty" if isinstance(path, str) else f"a {type(path).__name__}"
+        raise TypeError(
+            f"Expected the path of a file or folder, but it is {what}. A batch reads its "
+            "recordings itself; for spike trains in memory, use infer_connectivity."
+        )
+    return Path(os.path.abspath(Path(path).expanduser()))
+
+
+def _name_recordings(paths: list[PathLike]) -> dict[str, Path]:
+    """Name each recording by as little of the end of its path as tells it from the others."""
+    absolute = list(dict.fromkeys(map(_absolute, paths)))
+    if not absolute:
+        raise ValueError("There are no recordings to analyse. Check the pattern that lists them.")
+    stems = {x: re.sub(r"(?<=[^.])(\.[A-Za-z]\w{0,5})?(\.gz)?$", "", x.name) for x in absolute}
+    twins = Counter((x.parent, stem.casefold()) for x, stem in stems.items())
+    parts = {
+        x: [*x.parent.parts[1:], stem if twins[x.parent, stem.casefold()] == 1 else x.name]
+        for x, stem in stems.items()
+    }
+    names: dict[Path, str] = {}
+    for depth in range(1, max(map(len, parts.values())) + 1):
+        tails = {path: "-".join(parts[path][-depth:]) for path in absolute if path not in names}
+        # Some file systems ignore case.
+        uses = Counter(x.casefold() for x in (*tails.values(), *names.values(), SUMMARY))
+        names |= {path: tail for path, tail in tails.items() if uses[tail.casefold()] == 1}
+    for path in set(absolute) - names.keys():
+        raise ValueError(f"{path} would share its folder with another recording. Rename it.")
+    return {names[path]: path for path in absolute}
+
+
+def _check_summary(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+    if not path.is_file():
+        return
+    if any(each.exists() and path.samefile(each) for each in inputs):
+        raise ValueError(f"The results would be written over {path}. Choose another folder.")
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        if file.readline(1000).strip() != ",".join(_COLUMNS) and not overwrite:
+            raise OutputExistsError(
+                f"{path} is not the summary of an earlier run. Choose another folder, or give "
+                "overwrite=True."
+            )
+
+
+def _run(jobs: list[Job], executor: Executor | None) -> Generator[tuple[Job, Any], None, None]:
+    """Each network's job and outcome, as it finishes. A plate adds its wells to the queue."""
+    queue = deque(jobs)
+    running: dict[Future[Any], Job] = {}
+    bar = progress_bar("Recordings and wells", len(jobs), "")
+    try:
+        while queue or running:
+            if executor is None:
+                job = queue.popleft()
+                outcome = _outcome(job, partial(run_job, job))
+            else:
+                while queue:
+                    running[_submit(executor, queue[0])] = queue[0]
+                    queue.popleft()
+                future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                job = running.pop(future)
+                outcome = _outcome(job, future.result)
+            if isinstance(outcome, list):
+                queue.extendleft(reversed(outcome))
+                bar.total += len(outcome) - 1
+            else:
+                with bar.external_write_mode():
+                    yield job, outcome
+                if bar.total > 1:
+                    bar.update()
+    finally:
+        bar.close()
+        for future in running:
+            future.cancel()
+
+
+def _submit(executor: Executor, job: Job) -> Future[Any]:
+    """A pool that a crash has broken refuses new jobs, which then fail like any other."""
+    try:
+        return executor.submit(run_job, job)
+    except RuntimeError as error:
+        refused: Future[Any] = Future()
+        refused.set_exception(error)
+        return refused
+
+
+def _outcome(job: Job, result: Callable[[], Any]) -> Any:
+    try:
+        return result()
+    except OutputExistsError as error:
+        return {"status": "exists", "error": str(error)}
+    except Exception as error:
+        _log.debug("%s %s failed", job.name, job.well or "", exc_info=True)
+        return {"status": "failed", "error": describe_error(error)}

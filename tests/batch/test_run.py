@@ -1,0 +1,249 @@
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import quantities as pq
+
+import elephant_spikising as es
+from elephant_spikising.batch import folder, job
+from elephant_spikising.batch.run import _name_recordings
+from tests.examples import driven_pair, write_plate, write_recording, write_table
+
+QUICK = {"report": False, "bin_size": 20 * pq.ms, "prior": es.DalePrior(), "n_jobs": 1}
+
+
+def run(paths, output, **options):
+    return es.run_batch(paths, output, **QUICK | options)
+
+
+def contents(output):
+    files = (path for path in output.rglob("*") if path.is_file())
+    return {path.relative_to(output).as_posix(): path.read_bytes() for path in files}
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """A list that grows with each analysis."""
+    calls = []
+
+    def counted(*arguments, **options):
+        calls.append(options)
+        return es.infer_connectivity(*arguments, **options)
+
+    monkeypatch.setattr(job, "infer_connectivity", counted)
+    return calls
+
+
+@pytest.fixture
+def done(tmp_path):
+    """A recording, and the folder that holds its result."""
+    path, output = write_recording(tmp_path / "one.csv"), tmp_path / "out"
+    assert run(path, output)["status"].item() == "done"
+    return path, output
+
+
+@pytest.mark.filterwarnings("ignore::elephant_spikising.DataWarning")
+def test_result_is_that_of_the_python_calls(done):
+    path, output = done
+    options = {name: value for name, value in QUICK.items() if name != "report"}
+    expected = es.infer_connectivity(es.read_spiketrains(path), **options)
+    assert es.load_connectivity(output / "result.npz") == expected
+    edges = pd.read_csv(output / "synaptic_edges.csv")
+    assert edges[["source", "target", "sign"]].to_numpy().tolist() == [["a", "b", 1]]
+    assert "summary.csv" not in contents(output)
+
+
+def test_bad_wells_and_files_do_not_stop_the_rest(tmp_path):
+    (tmp_path / "empty.csv").touch()
+    paths = [tmp_path / "empty.csv", write_plate(tmp_path / "plate.csv"), tmp_path / "absent.csv"]
+    seen = []
+    table = run(paths, tmp_path / "out", on_finish=seen.append)
+    assert table[["folder", "status"]].to_numpy().tolist() == [
+        ["empty", "failed"],
+        ["plate/A1", "done"],
+        ["plate/A2", "failed"],
+        ["plate/B2", "done"],
+        ["absent", "failed"],
+    ]
+    assert "only one unit" in table["error"][2]
+    assert [row["folder"] for row in seen] == table["folder"].tolist()
+    assert pd.read_csv(tmp_path / "out/summary.csv")["status"].tolist() == table["status"].tolist()
+    edges = es.load_connectivity(tmp_path / "out/plate/B2/result.npz").edges()
+    assert edges[["source", "target"]].to_numpy().tolist() == [["B2_11", "B2_12"]]
+    assert not (tmp_path / "out/plate/A2").exists()
+
+
+def test_a_well_that_cannot_be_read_does_not_stop_the_rest(tmp_path):
+    trains = [*driven_pair(0), [1.5, np.nan, 2.5]]
+    ids = np.repeat(["A1_11", "A1_12", "A1_13", "A2_11"], list(map(len, trains)))
+    np.savez(tmp_path / "plate.npz", times=np.concatenate(trains), ids=ids)
+    table = run(tmp_path / "plate.npz", tmp_path / "out")
+    assert table["status"].tolist() == ["done", "failed"]
+    assert "'A2_11' has 1 NaN" in table["error"][1]
+    only = run(tmp_path / "plate.npz", tmp_path / "out", read_options={"well": iter(["a1"])})
+    assert only[["well", "status"]].to_numpy().tolist() == [["A1", "kept"]]
+
+
+def test_interrupted_batch_resumes_without_redoing(tmp_path, fits):
+    paths = [write_recording(tmp_path / f"{seed}.csv", seed) for seed in range(3)]
+
+    def interrupt(row):
+        if row["recording"] == "1":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(paths, tmp_path / "out", on_finish=interrupt)
+    assert run(paths, tmp_path / "out")["status"].tolist() == ["kept", "kept", "done"]
+    assert len(fits) == 3
+
+
+@pytest.mark.parametrize("n_written", range(5))
+def test_a_run_cut_off_at_any_file_resumes(n_written, done, tmp_path, monkeypatch):
+    path, whole = done
+    written, write = [], folder.atomic_write
+
+    def failing(target):
+        if len(written) == n_written:
+            raise KeyboardInterrupt
+        written.append(target)
+        return write(target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(folder, "atomic_write", failing)
+        with pytest.raises(KeyboardInterrupt):
+            run(path, tmp_path / "cut")
+    assert run(path, tmp_path / "cut")["status"].item() == "done"
+    assert contents(tmp_path / "cut") == contents(whole)
+
+
+def test_what_cannot_change_a_result_does_not_redo_it(done, tmp_path, fits):
+    path, output = done
+    moved = shutil.copy(path, tmp_path / "moved.csv")
+    assert run(moved, output, fdr=0.05, n_jobs=2)["status"].item() == "kept"
+    assert run(path, output, report=True)["status"].item() == "done"
+    assert (output / "report.html").exists()
+    assert not fits
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"fdr": 0.01}, "with other settings"),
+        ({"bin_size": 20 * pq.s}, "with other settings"),
+        ({"prior": es.DalePrior(1)}, "with other settings"),
+        ({"epochs": [(0, 30)] * pq.s}, "with other settings"),
+        ({"read_options": {"unit_ids": ["a", "b"]}}, "from other spikes"),
+        ({"read_options": {"t_stop": 50 * pq.s}}, "from other spikes"),
+    ],
+)
+def test_other_settings_are_neither_finished_nor_overwritten(options, reason, done):
+    before = contents(done[1])
+    row = run(*done, **options).iloc[0]
+    assert row["status"] == "exists"
+    assert reason in row["error"]
+    assert contents(done[1]) == before
+
+
+def test_other_input_or_version_is_not_finished(done, monkeypatch):
+    path, output = done
+    with monkeypatch.context() as patch:
+        patch.setattr(job, "__version__", "99")
+        assert "another version" in run(path, output)["error"].item()
+    (output / "report.html").write_text("of the old spikes")
+    write_recording(path, seed=1)
+    assert "from other spikes" in run(path, output)["error"].item()
+    assert run(path, output, overwrite=True)["status"].item() == "done"
+    assert es.load_connectivity(output / "result.npz").spike_counts[1] == len(driven_pair(1)[1])
+    assert not (output / "report.html").exists()
+
+
+def test_a_failed_overwrite_keeps_the_old_result(done):
+    before = contents(done[1])
+    assert run(*done, overwrite=True, read_options={"unit_ids": "a"})["status"].item() == "failed"
+    assert contents(done[1]) == before
+
+
+def test_users_files_are_not_overwritten_unasked(done, tmp_path):
+    path, output = done
+    whole = contents(output)
+    (output / "units.csv").write_text("my notes")
+    assert "units.csv, changed since" in run(path, output)["error"].item()
+    (output / "provenance.json").unlink()
+    assert "already holds" in run(path, output)["error"].item()
+    assert (output / "units.csv").read_text() == "my notes"
+    run(path, output, overwrite=True)
+    assert contents(output) == whole
+
+    (output / "summary.csv").write_text("mine")
+    with pytest.raises(FileExistsError, match="not the summary of an earlier run"):
+        run([path], output)
+    spikes = write_recording(tmp_path / "units.csv")
+    assert "written over" in run(spikes, tmp_path, overwrite=True)["error"].item()
+
+
+def test_unobserved_time_is_left_out(tmp_path):
+    trains = [times[(times < 15) | (times > 20)] for times in driven_pair(0)]
+    with h5py.File(tmp_path / "gaps.nwb", "w") as file:
+        file.attrs["nwb_version"] = "2.7.0"
+        file["units/id"] = [0, 1, 2]
+        file["units/spike_times"] = np.concatenate(trains)
+        file["units/spike_times_index"] = np.cumsum(list(map(len, trains)))
+        file["units/obs_intervals"] = [[0.0, 15.0], [20.0, 40.0]] * 3
+        file["units/obs_intervals_index"] = [2, 4, 6]
+    assert run(tmp_path / "gaps.nwb", tmp_path / "a")["duration_s"].item() == pytest.approx(35)
+    gaps = es.load_connectivity(tmp_path / "a/result.npz").diagnostics.findings[0]
+    assert gaps.message.endswith("to 20 s). Only the observed intervals are analysed.")
+    table = run(tmp_path / "gaps.nwb", tmp_path / "b", epochs=[(10, 30)] * pq.s)
+    assert table["duration_s"].item() == pytest.approx(15)
+
+
+def test_threads_give_the_serial_files(tmp_path, recwarn):
+    plate = write_plate(tmp_path / "plate.csv")
+    run(plate, tmp_path / "serial")
+    with ThreadPoolExecutor(2) as executor:
+        run(plate, tmp_path / "threads", executor=executor)
+    assert contents(tmp_path / "threads") == contents(tmp_path / "serial")
+    assert not recwarn.list
+    assert "shutdown" in run(plate, tmp_path / "late", executor=executor)["error"].item()
+
+
+@pytest.mark.parametrize(
+    ("paths", "names"),
+    [
+        (["d/a.csv.gz", "d/2002.11.26", "e/b.nwb"], ["a", "2002.11.26", "b"]),
+        (["m1/day/ks4", "m2/day/ks4", "m2/x"], ["m1-day-ks4", "m2-day-ks4", "x"]),
+        (["d/a.csv", "d/a.nwb", "d/./a.csv"], ["a.csv", "a.nwb"]),
+        (["d/a.csv", "e/A.csv"], ["d-a", "e-A"]),
+    ],
+)
+def test_recordings_get_distinct_short_names(paths, names):
+    assert list(_name_recordings(paths)) == names
+
+
+@pytest.mark.parametrize("well", ["..", "../up", "/root", "a\\b", "summary.csv"])
+def test_a_wells_name_cannot_lead_out_of_the_folder(well):
+    name = job.folder_name(well)
+    assert Path(name).name == name
+    assert not set(name) & set("./\\")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"fdr": 5}, "fdr must be"),
+        ({"bin_size": 10}, "bin_size must be a time"),
+        ({"binsize": 10}, "no setting 'binsize'"),
+        ({"labels": "good"}, "Put it in read_options"),
+        ({"read_options": {"label": "good"}}, "no option of read_spiketrains"),
+        ({"executor": 4}, "must be a concurrent.futures.Executor"),
+        ({"covariates": []}, "belong to one recording"),
+    ],
+)
+def test_bad_options_fail_once_before_any_work(options, message, tmp_path):
+    with pytest.raises((TypeError, ValueError), match=message):
+        run(write_table(tmp_path / "a.csv", {"a": [1.5]}), tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
