@@ -1,0 +1,164 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import io
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stderr
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from ..batch.errors import describe_error
+from ..batch.folder import OUTPUTS, RESULT
+from ..batch.job import quiet_findings
+from ..batch.reading import read_network
+from ..batch.run import SUMMARY, run_batch
+from ..io.result import load_connectivity
+from ..io.wells import list_wells
+from ..recording import prepare_recording
+from ..recording.check import check_spiketrains
+from ..report import require_libraries
+from .demo import demo
+from .parser import ANALYSIS_OPTIONS, READ_OPTIONS
+from .wording import complain, counted, list_findings, printable, wrap
+from .workers import open_executor
+
+_SOME_FAILED = 3
+
+
+def run_command(arguments: Namespace) -> int:
+    commands = {"check": check, "fit": fit, "batch": fit, "demo": demo}
+    notice = _CompileNotice(told=getattr(arguments, "quiet", False))
+    with quiet_findings(), event.install_listener("numba:compile", notice):
+        return commands[arguments.command](arguments)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause when numba really compiles, and is silent when it has its cache."""
+
+    def __init__(self, told: bool) -> None:
+        self.told = told
+
+    def on_start(self, event: Any) -> None:
+        if not self.told:
+            self.told = True
+            from tqdm import tqdm
+
+            message = "Compiling, which takes some 20 s after installing. Later runs skip this."
+            tqdm.write(message, file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+def check(arguments: Namespace) -> int:
+    """Print what was read, and the findings, for each network of a file."""
+    path, reading = Path(arguments.path).expanduser(), _given(arguments, READ_OPTIONS)
+    if not arguments.path:
+        raise ValueError("PATH is empty. Name a file or folder.")
+    wells: list[Any] = list_wells(path, reading) or [None]
+    passed = []
+    for well in wells:
+        subject = str(path) if well is None else f"Well {well}"
+        try:
+            trains, epochs = read_network(path, reading, well, arguments.epochs)
+            findings = check_spiketrains(trains, epochs=epochs)
+        except ValueError as error:
+            if well is None:
+                raise
+            complain(describe_error(error), subject)
+            passed.append(False)
+            continue
+        spikes = prepare_recording(trains, epochs).spikes
+        rates = np.percentile(spikes.counts / spikes.duration, [0, 50, 100])
+        print(printable(f"{subject}: {_size(len(trains), spikes.counts.sum(), spikes.duration)}"))
+        print("  Rates from {:.3g} to {:.3g} Hz, median {:.3g} Hz.".format(*rates[[0, 2, 1]]))
+        print(list_findings(findings), flush=True)
+        passed.append(True)
+    return _status(passed)
+
+
+def fit(arguments: Namespace) -> int:
+    """Analyse one recording, or for `batch` several, and say what became of each."""
+    output = Path(arguments.output).expanduser()
+    if not arguments.no_report:
+        require_libraries(" Or give report=False.")
+
+    def say(text: str) -> None:
+        if not arguments.quiet:
+            print(text, flush=True)
+
+    def announce(row: dict[str, Any]) -> None:
+        subject = row["recording"] + f", well {row['well']}" * bool(row["well"])
+        if row["error"]:
+            complain(row["error"], "spikising" if row["folder"] == "." else subject)
+        else:
+            say(_describe(subject, row))
+
+    paths = arguments.path
+    what = paths if isinstance(paths, str) else counted(len(paths), "recording")
+    with open_executor(arguments.workers, arguments.scheduler) as executor, _bars(arguments.quiet):
+        say(printable(f"Analysing {what}"))
+        if executor is not None:
+            say("A worker's first fit after installing takes some 20 s longer, as it compiles.")
+        table = run_batch(
+            paths,
+            arguments.output,
+            executor=executor,
+            read_options=_given(arguments, READ_OPTIONS),
+            report=not arguments.no_report,
+            overwrite=arguments.overwrite,
+            on_finish=announce,
+            **_given(arguments, ANALYSIS_OPTIONS),
+        )
+    finished = table["error"] == ""
+    if (table["folder"] != ".").any():
+        tally = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+        say(f"\n{tally}. Results are in {output}, listed in {output / SUMMARY}")
+    elif finished.all():
+        say(list_findings(load_connectivity(output / RESULT).diagnostics.findings))
+        files = [name for name in OUTPUTS if (output / name).exists()]
+        say(wrap(f"Results are in {output}: {', '.join(files)}", rest="  "))
+    return _status(finished)
+
+
+@contextmanager
+def _bars(hidden: bool) -> Iterator[None]:
+    """Progress bars show only on a terminal, so a stream that denies being one hides them."""
+    stream = sys.stderr
+
+    class Plain(io.TextIOBase):
+        def write(self, text: str) -> int:
+            return stream.write(text)
+
+    with redirect_stderr(Plain() if hidden else stream):  # type: ignore[type-var]
+        yield
+
+
+def _describe(subject: str, row: dict[str, Any]) -> str:
+    notes = [
+        _size(row["n_units"], row["n_spikes"], row["duration_s"]),
+        f"{row['n_excitatory_synapses']:,} excitatory and {row['n_inhibitory_synapses']:,} "
+        "inhibitory synapses",
+    ]
+    notes += ["couplings NOT converged"] * (not row["converged"])
+    notes += ["kept from an earlier run"] * (row["status"] == "kept")
+    return printable(f"{subject}: {'; '.join(notes)}")
+
+
+def _size(n_units: int, n_spikes: int, duration: float) -> str:
+    return f"{counted(n_units, 'unit')}, {counted(n_spikes, 'spike')} in {duration:,.5g} s"
+
+
+def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """The options that were typed, so that the defaults are Python's."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _status(passed: Any) -> int:
+    return 0 if all(passed) else _SOME_FAILED if any(passed) else 1
