@@ -17,7 +17,7 @@ from .diagnostics import Selection
 from .estimation import TooFewSpikesError, check_fit
 from .held_out import Fold, cut_into_blocks, score_all, score_row, split
 from .model.binning import count_bins
-from .model.priors import DalePrior, EmissionPrior
+from .model.priors import DalePrior
 from .recording import Recording
 from .recording.covariates import Covariates
 from .recording.limits import MAX_BINS
@@ -27,7 +27,6 @@ from .settings import Settings
 
 # The paper's prior for its LIF network, and the same with 4 and 16 times the sparsity penalty.
 _PRIORS = tuple(DalePrior(l1_penalty=l1) for l1 in (0.5, 2.0, 8.0))
-_FIRM = EmissionPrior(spike_fraction=1.0)
 # Choices are made on blocks spread over the recording that sum to about this many unit-seconds,
 # but on no less than this many seconds.
 _BUDGET, _LEAST_TIME = 30_000, 120.0
@@ -65,7 +64,7 @@ def choose_settings(
     try:
         fold = _quick_fold(recording, covariates, options["bin_size"])
         for name in [name for name in options if name not in given]:
-            rough = replace(_steadied(settings, given), solver=ROUGH, e_step="forward")
+            rough = replace(settings, solver=ROUGH, e_step="forward")
             candidates = [replace(rough, **{name: value}) for value in options[name]]
             scored = _score(fold, candidates, rows, threads, executor)
             best = int(np.argmax([row["bits_per_spike"] for row in scored]))
@@ -73,14 +72,7 @@ def choose_settings(
             reasons.append(_reason(name, scored, best, fold))
     except TooFewSpikesError:
         reasons.append("There is too little data to hold any out, so defaults fill in the rest.")
-    if (steadied := _steadied(settings, given)) is not settings:
-        reasons.append("The emission prior is firm, as free emissions would absorb shared input.")
-    return steadied, Selection(tuple(reasons), tuple(rows.values()))
-
-
-def _steadied(settings: Settings, given: Mapping[str, Any]) -> Settings:
-    firm = settings.shared_input and "emission_prior" not in given
-    return replace(settings, emission_prior=_FIRM) if firm else settings
+    return settings, Selection(tuple(reasons), tuple(rows.values()))
 
 
 def _suits(recording: Recording, bin_size: pq.Quantity, max_bins: int | None) -> bool:

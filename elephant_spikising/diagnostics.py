@@ -48,7 +48,8 @@ class Diagnostics(ComparedByValue):
         Whether the parameters settled to within the solver's tolerance.
     objective : numpy.ndarray
         After each iteration, the paper's mean-field objective plus the log-priors, in nats with
-        time in seconds. With the forward E-step it can fall slightly near the end.
+        time in seconds. With the forward E-step it can fall slightly near the end. It starts
+        afresh where a fit was started again (the finding ``emissions_restrained``).
     remaining_distance : float
         How many standard errors the least settled unit's parameters had left to move.
     findings : tuple of Finding

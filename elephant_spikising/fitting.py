@@ -30,6 +30,8 @@ from .settings import Settings
 
 # States count as uncertain when the spikes leave more than this share of their variance unknown.
 _UNCERTAIN = 0.03
+# A unit's states are idle when the inactive rate is over this share of its mean rate.
+_IDLE = 0.95
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,20 @@ def _about_the_model(
         found.append(Finding("silent_units", message, ids))
     if (prior := fit.problem.emission_prior) != settings.emission_prior:
         message = (
-            "The fit would not settle with freely learned emissions, as happens under strong "
-            f"shared input, so it was started again with {prior}. The emission parameters stay "
-            "near their start values."
+            "The fit would not settle with freely learned emissions, so it was started again with "
+            f"{prior}. The emissions stay near their start values, and the couplings' size "
+            "depends on those."
         )
         found.append(Finding("emissions_restrained", message))
+    bins, idle = fit.problem.bins, np.zeros_like(tested)
+    idle[tested] = fit.last.model.emission.inactive_rate * bins.n_bins > _IDLE * bins.counts
+    if fit.problem.learns("inactive_rate") and (ids := recording.ids_of(idle)):
+        message = (
+            f"{name_units(ids)}: the inactive state accounts for nearly every spike, as for a "
+            "Poisson train, so their couplings are poorly determined. A smaller bin_size, or "
+            "emission_prior=EmissionPrior(spike_fraction=1), keeps the states in use."
+        )
+        found.append(Finding("idle_states", message, ids))
     if activity.reaction is not None:
         m = activity.states().astype(np.float64)
         unknown = np.sum(m * (1 - m)) / np.sum(len(m) * m.mean(0) * (1 - m.mean(0)))
@@ -150,15 +161,22 @@ def _about_convergence(
     unsettled[tested] = distance > settings.solver.tolerance
     ids = recording.ids_of(unsettled if unsettled.any() else tested)
     if settings.e_step != "forward":
-        remedy = "or use e_step='forward', which also settles when states are uncertain"
+        remedy = "Use e_step='forward', which also settles when the states are uncertain"
+    elif fit.last.runaways > 2 and not settings.shared_input:
+        remedy = (
+            "More iterations will not help: the units fire together so tightly that couplings "
+            "alone would keep the network active for ever. Use shared_input=True"
+        )
     elif isinstance(settings.solver, NewtonSolver):
-        remedy = "or use emission_prior=EmissionPrior(spike_fraction=1) or a stronger prior"
+        remedy = "Raise the solver's max_iterations, or use a stronger prior or emission_prior"
     else:
-        remedy = "change the learning_rate, or use NewtonSolver()"
+        remedy = (
+            "Raise the solver's max_iterations, change the learning_rate, or use NewtonSolver()"
+        )
     left = f"up to {distance.max():.2g} standard errors left to move"
     message = (
         f"The fit did not converge in {len(fit.objective)} iterations. {name_units(ids)}: "
         f"{left if np.isfinite(distance.max()) else 'the emissions or states have not settled'}. "
-        f"Raise the solver's max_iterations, {remedy}."
+        f"{remedy}."
     )
     return [Finding("not_converged", message, ids)]

@@ -20,7 +20,7 @@ EMISSION_UNITS = {
     "refractory_period": pq.s,
 }
 # A rate of zero has no logarithm, so likelihoods use this many spikes per bin instead.
-_LEAST_RATE = 1e-30
+_LEAST_RATE = 1e-12
 
 
 @dataclass(frozen=True)

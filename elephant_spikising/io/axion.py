@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from .choice import PLATE_NAME
+from ..recording.trials import PLATE_NAME
 from .source import Source
 from .tables.cells import HEAD
 from .tables.headings import find, matching

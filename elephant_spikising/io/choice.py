@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..findings import Finding, name_units
+from ..recording.trials import PLATE_NAME
 from .source import Unit, listing, natural_key, text
 
 UNLABELLED = "unlabelled"
-
-# A well, then an electrode's column and row, then perhaps the name of a unit sorted from it.
-PLATE_NAME = re.compile(r"(([A-H](?:0?[1-9]|1[0-2]))_[1-8][1-8])(\D.*)?", re.IGNORECASE)
 
 
 def in_natural_order(units: Sequence[Unit]) -> list[Unit]:

@@ -73,6 +73,7 @@ def _read_named(names: Sequence[str], load: Callable[[str], Any], options: Optio
         "to_spiketrains."
     )
     chosen: Sequence[Any]
+    chosen: Sequence[Any]
     if options.columns or is_sorting:
         chosen = options.columns or ("spike_labels_seg0", "spike_indexes_seg0")
     else:

@@ -30,7 +30,9 @@ def from_neo(objects: Any) -> Source:
         window = [seconds(train.t_start, "t_start"), seconds(train.t_stop, "t_stop")]
         observed = train.annotations.get("observed")
         observed = (
-            window if observed is None else magnitude(observed, pq.s, "observed").clip(*window)
+            window
+            if observed is None
+            else magnitude(observed, pq.s, "observed").clip(window[0], window[1])
         )
         annotations = {
             key: value.item() if isinstance(value, np.generic) else value

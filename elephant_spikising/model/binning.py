@@ -15,8 +15,9 @@ from .._spikes import Array, Spikes
 NEVER = 1e18
 # As in Elephant, a spike this close to the next bin (in bins) belongs to it.
 _EDGE_TOLERANCE = 1e-8
-# A block of this many bins keeps one unit's rows in the processor's cache.
-BLOCK = 1024
+# A block of this many bins keeps one unit's rows in the processor's cache. A power of two would
+# send all rows to the same few lines of it.
+BLOCK = 1040
 
 
 class Placement(NamedTuple):

@@ -20,6 +20,10 @@ from .surface import Iterate
 
 Solver = NewtonSolver | GradientSolver
 
+# After this many runaway E-steps the emissions are restrained; after ten times as many, the fit
+# is given up.
+_RUNAWAYS = 3
+
 
 class Fit(NamedTuple):
     """The last iterate, the objective after each iteration, and the problem that was solved."""
@@ -40,14 +44,18 @@ def run_em(
 ) -> Fit:
     """Iterate until the parameters settle, or the solver's limit is reached."""
     objective: list[float] = []
+    converged = False
     iterates = solver._iterate(problem, problem.start(initial), e_step, threads)
     last = next(iterates)
     with progress_bar("Fitting") as bar:
         for iteration in range(1, solver.max_iterations + 1):
-            if last.unstable and e_step is forward and (firmer := _with_firmer_emissions(problem)):
+            unstable = e_step is forward and (last.stalled or last.runaways >= _RUNAWAYS)
+            if unstable and (firmer := _with_firmer_emissions(problem)):
                 problem = firmer
                 iterates = solver._iterate(problem, problem.start(), e_step, threads)
                 next(iterates)
+            elif last.runaways >= 10 * _RUNAWAYS and objective:
+                break
             last = next(iterates)
             objective.append(last.objective)
             if observe:
@@ -68,7 +76,7 @@ def _with_firmer_emissions(problem: Problem) -> Problem | None:
     jumps as the couplings change, so that EM has no fixed point to settle on.
     """
     prior = problem.emission_prior
-    if prior is None or prior.spike_fraction >= 100 or not problem.learns("active_rate"):
+    if prior is None or prior.spike_fraction >= 30 or not problem.learns("active_rate"):
         return None
-    firmer = replace(prior, spike_fraction=max(1.0, 10 * prior.spike_fraction))
+    firmer = replace(prior, spike_fraction=max(1.0, 30 * prior.spike_fraction))
     return replace(problem, emission_prior=firmer)

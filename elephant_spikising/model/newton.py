@@ -19,13 +19,14 @@ from .surface import Iterate, Point, Surface
 # An M-step ends after this many trial steps, or when this share of its distance is left.
 _MAX_TRIALS = 6
 _ENOUGH = 0.2
+# Within this many standard errors, the refractory periods are held and the types set free.
+_CLOSE = 1.0
 # A step shorter than this many standard errors is taken unchecked.
 _SAFE = 0.1
 # The rounding error of a unit's log-likelihood, per spike, as a multiple of the precision.
 _NOISE = 10
-# A fit counts as unstable after this many retreats, or this many iterations without progress.
-_RETREATS = 4
-_PATIENCE = 20
+# A fit has stalled after this many iterations without progress.
+_PATIENCE = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,22 +58,29 @@ class NewtonSolver:
         """The start, then the state after each iteration."""
         surface, anderson, watch = Surface(problem, threads), Anderson(), _Watch()
         everyone, lengths = np.arange(model.n_units), np.ones(model.n_units)
+        # A type reinforces itself, so types wait at their prior until the couplings are close.
+        # The first, rough iterations would otherwise decide the doubtful ones by accident.
+        waiting = problem.prior.sign > 0 and not model.couplings.any()
         while True:
             activity = e_step(problem.bins, model, threads)
-            types = problem.prior.update_types(model.couplings)
+            types = problem.prior.update_types(model.couplings * (not waiting))
             point, objective = surface.follow(activity, types, watch.curvature_is_stale())
             steps, distance = surface.newton_steps(point, everyone)
+            if waiting and distance.max() <= max(_CLOSE, self.tolerance):
+                waiting, anderson = False, Anderson()
+                watch.start_again()
+                continue
 
             if watch.overshot(objective, distance) and anderson.length > 1e-4:
                 rows = anderson.retreat()
             else:
                 watch.accept(objective, distance)
                 yield Iterate(
-                    model, types, objective, distance, activity.stationary, watch.unstable()
+                    model, types, objective, distance, activity.stationary, *watch.trouble()
                 )
                 start = point.rows.copy()
                 _m_step(surface, point, steps, distance, lengths, self.tolerance)
-                if distance.max() < 1 or watch.iteration > _PATIENCE:
+                if distance.max() < _CLOSE or watch.iteration > _PATIENCE:
                     surface.hold_refractory_periods(point.rows)
                 rows = anderson.advance(start, point.rows, surface.scale())
             model = problem.unpack(np.clip(rows, surface.low, surface.high))
@@ -124,8 +132,12 @@ class _Watch:
 
     def __init__(self) -> None:
         self.iteration = 0
-        self._objective, self._remaining, self._moved = -np.inf, np.inf, np.inf
-        self._best, self._best_iteration, self._retreats = np.inf, 0, 0
+        self._moved = np.inf
+        self.start_again()
+
+    def start_again(self) -> None:
+        self._objective, self._remaining = -np.inf, np.inf
+        self._best, self._best_iteration, self._runaways = np.inf, self.iteration, 0
 
     def curvature_is_stale(self) -> bool:
         """Whether parameters have moved by a standard error since this last said so."""
@@ -135,18 +147,20 @@ class _Watch:
 
     def overshot(self, objective: float, distance: Array) -> bool:
         """Forward EM may lower the objective a little, so that alone is no sign."""
-        worse = objective < self._objective and np.linalg.norm(distance) > 1.5 * self._remaining
-        if worse and distance.max() > 1:
-            self._retreats, self._moved = self._retreats + 1, np.inf
-            return True
-        return False
+        growth = np.linalg.norm(distance) / self._remaining
+        if objective >= self._objective or growth <= 1.5 or distance.max() <= _CLOSE:
+            return False
+        self._runaways, self._moved = self._runaways + bool(growth > 4), np.inf
+        return True
 
     def accept(self, objective: float, distance: Array) -> None:
         self.iteration += 1
-        self._objective, self._remaining = objective, float(np.linalg.norm(distance))
+        self._objective, self._remaining = objective, float(np.linalg.norm(distance)) + 1e-100
         self._moved += distance.max()
         if self._remaining < self._best / 2:
             self._best, self._best_iteration = self._remaining, self.iteration
 
-    def unstable(self) -> bool:
-        return self._retreats >= _RETREATS or self.iteration > self._best_iteration + _PATIENCE
+    def trouble(self) -> tuple[int, bool]:
+        """How often the E-step ran away, and whether progress has stopped short of the goal."""
+        idle = self.iteration > self._best_iteration + _PATIENCE
+        return self._runaways, idle and self._best > _SAFE

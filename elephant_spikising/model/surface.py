@@ -25,7 +25,8 @@ class Iterate(NamedTuple):
     """A solver's state after an iteration.
 
     `distance` is, per unit, the length of a full Newton step in standard errors. `stationary`
-    says that the E-step reached its fixed point, and `unstable` that EM is unlikely to.
+    says that the E-step reached its fixed point; `runaways` counts the steps that had to be
+    taken back because the states changed wholesale; and `stalled` says that progress has stopped.
     """
 
     model: Model
@@ -33,7 +34,8 @@ class Iterate(NamedTuple):
     objective: float
     distance: Array
     stationary: bool
-    unstable: bool = False
+    runaways: int = 0
+    stalled: bool = False
 
 
 @dataclass

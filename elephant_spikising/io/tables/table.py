@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -116,7 +117,7 @@ def locate_table(grid: Grid, options: Options) -> Table:
 
 def without_margins(table: Table) -> Table:
     """Without the columns of remarks, and the unnamed ones that are empty or number the rows."""
-    kept = []
+    kept: list[Any] = []
     for index, (heading, column) in enumerate(zip(table.headings, table.columns, strict=True)):
         if re.fullmatch(r"(remark|note|comment|description)s?", heading, re.IGNORECASE):
             continue
@@ -227,7 +228,8 @@ def _without_notes(body: Grid) -> tuple[Grid, list[Finding]]:
     ]
     if comments:
         body = body.rows(np.delete(np.arange(len(first)), comments))
-    end, notes = len(body.cells), []
+    end = len(body.cells)
+    notes: list[Any] = []
     while end:
         cells = [cell for cell in body.cells[end - 1].tolist() if cell]
         is_prose = all(re.search(r"\s|^\D+$", cell) and not _is_value(cell) for cell in cells)
