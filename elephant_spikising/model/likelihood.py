@@ -40,19 +40,32 @@ def _segments(spikes: Placement, unit: int, start: int, width: Array) -> tuple:
     own = spikes.bin[offset : spikes.offsets[unit + 1]]
     first = offset + np.searchsorted(own, start)
     last = offset + np.searchsorted(own, start + n_bins)
-    age = np.zeros(n_bins + last - first, width.dtype)
-    length = np.empty_like(age)
+    index, phase, tail = spikes.bin[first:last], spikes.phase[first:last], spikes.tail[first:last]
+    age, length = np.empty(n_bins + len(index) + 1, real), np.empty(n_bins + len(index), real)
+    # From bin to bin, age = carry * age + increment. Spikes reset it by overwriting both terms,
+    # so that no branch depends on where they fall.
+    carry = np.ones(n_bins + 1, real)
     for t in range(n_bins):
-        age[t], length[t] = NEVER, width[t]
+        age[t], length[t] = 1, width[t]
+    age[0] = NEVER
+    if first > offset and spikes.reach[first - 1] >= start:
+        age[0] = real(start - spikes.bin[first - 1]) - spikes.phase[first - 1]
+    for k in range(len(index)):
+        after, back = np.uint64(index[k] + 1 - start), np.uint64(len(index) - 1 - k)
+        carry[after], age[after] = 0, real(1) - phase[k]
+        length[np.uint64(index[back] - start)] = phase[back]
     for k in range(max(first - 1, offset), last):
-        begin, end = max(spikes.bin[k] + 1 - start, 0), min(spikes.reach[k] + 1 - start, n_bins)
-        elapsed = real(start + begin - spikes.bin[k]) - spikes.phase[k]
-        for step in range(end - begin):
-            age[np.uint64(begin + step)] = elapsed + real(np.int32(step))
-    for k in range(last - 1, first - 1, -1):
-        length[np.uint64(spikes.bin[np.uint64(k)] - start)] = spikes.phase[np.uint64(k)]
-        length[np.uint64(n_bins + k - first)] = spikes.tail[np.uint64(k)]
-    return age, length, first, last
+        ends_epoch = k + 1 == last or spikes.interval[np.uint64(k + 1)] > NEVER / 2
+        beyond = spikes.reach[np.uint64(k)] + 1 - start
+        if ends_epoch and 0 <= beyond < n_bins:
+            carry[beyond], age[beyond] = 0, NEVER
+    running = real(0)
+    for t in range(n_bins):
+        age[t] = running = carry[t] * running + age[t]
+    fresh, rest = age[n_bins:], length[n_bins:]
+    for k in range(len(index)):
+        fresh[k], rest[k] = 0, tail[k]
+    return age[:-1], length, first, last
 
 
 @kernel
@@ -79,9 +92,14 @@ def _add_spikes(row: Array, values: Array, bins: Array, scale: float) -> None:
 
 
 @kernel
-def _add_segments(row: Array, values: Array, bins: Array, scale: float) -> None:
+def _add_bins(row: Array, values: Array, scale: float) -> None:
     for t in range(len(row)):
         row[t] += scale * values[t]
+
+
+@kernel
+def _add_segments(row: Array, values: Array, bins: Array, scale: float) -> None:
+    _add_bins(row, values, scale)
     _add_spikes(row, values[len(row) :], bins, scale)
 
 
@@ -109,22 +127,30 @@ def exposure_rows(
     age, length, first, last = _segments(spikes, unit, start, width)
     bins = (spikes.bin[first:last] - start).astype(np.uint32)
     interval = spikes.interval[first:last]
-    rows = np.zeros((N_ROWS + 2 * len(emission.knots), len(width)), width.dtype)
+    rows, n = np.zeros((N_ROWS + 2 * len(emission.knots), len(width)), width.dtype), len(width)
 
+    # Spikes are added to several rows in one loop, as each addition waits for the one before.
     plain, recovered, d_c, d_tau = _integrate(age, length, tau, real(2 * NEVER), tau, c)
     log_recovery, d_log_c, d_log_tau = _recovery_at_spikes(interval, tau, c)
-    _add_spikes(rows[COUNT], np.ones_like(interval), bins, one)
-    _add_segments(rows[EXPOSURE], plain, bins, one)
-    _add_segments(rows[RECOVERED], recovered, bins, one)
-    _add_spikes(rows[LOG_RECOVERY], log_recovery, bins, one)
+    _add_bins(rows[EXPOSURE], plain, one)
+    _add_bins(rows[RECOVERED], recovered, one)
+    for k, t in enumerate(bins):
+        rows[COUNT, t] += one
+        rows[EXPOSURE, t] += plain[np.uint64(n + k)]
+        rows[RECOVERED, t] += recovered[np.uint64(n + k)]
+        rows[LOG_RECOVERY, t] += log_recovery[np.uint64(k)]
     if derivatives:
         for k in range(len(age)):
-            plain[k] = (age[k] <= tau) & (tau < age[k] + length[k])
-        _add_segments(rows[D_EXPOSURE_TAU], plain, bins, -one)
-        _add_segments(rows[D_RECOVERED_C], d_c, bins, one)
-        _add_segments(rows[D_RECOVERED_TAU], d_tau, bins, one)
-        _add_spikes(rows[D_LOG_RECOVERY_C], d_log_c, bins, one)
-        _add_spikes(rows[D_LOG_RECOVERY_TAU], d_log_tau, bins, one)
+            plain[k] = one if (age[k] <= tau) & (tau < age[k] + length[k]) else real(0)
+        _add_bins(rows[D_EXPOSURE_TAU], plain, -one)
+        _add_bins(rows[D_RECOVERED_C], d_c, one)
+        _add_bins(rows[D_RECOVERED_TAU], d_tau, one)
+        for k, t in enumerate(bins):
+            rows[D_EXPOSURE_TAU, t] -= plain[np.uint64(n + k)]
+            rows[D_RECOVERED_C, t] += d_c[np.uint64(n + k)]
+            rows[D_RECOVERED_TAU, t] += d_tau[np.uint64(n + k)]
+            rows[D_LOG_RECOVERY_C, t] += d_log_c[np.uint64(k)]
+            rows[D_LOG_RECOVERY_TAU, t] += d_log_tau[np.uint64(k)]
 
     low = real(0)
     for piece in range(len(emission.knots)):

@@ -18,8 +18,11 @@ from .proximal import initial_matrix
 
 # Exact matrices cost units**3 * bins multiplications, and units**3 numbers of memory. Past these
 # limits the inputs' correlations are pooled over units, as in the solver.
-_EXACT_WORK = 1e12
-_EXACT_MEMORY = 1e8
+_EXACT_WORK = 2e11
+_EXACT_MEMORY = 5e7
+# Unless the work is slight, they are also pooled if every unit sees the same spread in each
+# input, to within this share.
+_ALIKE = 0.1
 # The precision of a prior so wide that it only keeps an undetermined weight's error finite.
 _VAGUE = 1e-4
 
@@ -32,8 +35,10 @@ def standard_errors(activity: Activity, prior: CouplingPrior, threads: Threads) 
     """
     n_units, n_inputs = activity.model.weights.shape
     size = n_units * n_inputs**2
-    exact = size <= _EXACT_MEMORY and size * activity.bins.n_bins <= _EXACT_WORK
-    information = (_exact if exact else _pooled)(activity, threads)
+    affordable = size <= _EXACT_MEMORY and size * activity.bins.n_bins <= _EXACT_WORK
+    information, unlikeness = _pooled(activity, threads)
+    if affordable and (unlikeness > _ALIKE or size * activity.bins.n_bins <= _EXACT_WORK / 100):
+        information = _exact(activity, threads)
     precision = 2 * prior.penalties(np.zeros(n_units), n_inputs - n_units).squared + _VAGUE
     precision[:n_units] += prior.l1**2 / 2
     precision = np.append(precision, _VAGUE)
@@ -53,7 +58,7 @@ def _exact(activity: Activity, threads: Threads) -> Callable[[int], Array]:
     centre = np.zeros(n_inputs, activity.bins.dtype)
     centre[:n_units] = activity.stored[0].mean(axis=0)
     upper = np.triu_indices(n_inputs + 1)
-    rows = max(64, 2**18 // len(upper[0]))
+    rows = max(128, 2**19 // len(upper[0]))
 
     def sums(block: Block) -> list[Array]:
         weights = block_terms(activity, block, model, np.arange(n_units), True)[-1]
@@ -73,12 +78,21 @@ def _exact(activity: Activity, threads: Threads) -> Callable[[int], Array]:
     return unpack
 
 
-def _pooled(activity: Activity, threads: Threads) -> Callable[[int], Array]:
+def _pooled(activity: Activity, threads: Threads) -> tuple[Callable[[int], Array], float]:
+    """The same with pooled correlations, and how far the units differ in what they see."""
     model, zeros = activity.model, np.zeros(activity.model.weights.shape[1] + 1)
     curvature = evaluate(activity, model, np.arange(model.n_units), threads, True).curvature
     assert curvature is not None
     own, centre, spread, correlation = curvature
-    return lambda u: initial_matrix(own[u, :1, :1].copy(), centre[u], spread[u], correlation, zeros)
+    relative = spread / np.sqrt(own[:, :1, 0] + 1e-300)
+    np.fill_diagonal(relative, np.nan)
+    unlikeness = np.nanmax(np.abs(relative / (np.nanmedian(relative, axis=0) + 1e-300) - 1))
+
+    def matrix(unit: int) -> Array:
+        field = own[unit, :1, :1].copy()
+        return initial_matrix(field, centre[unit], spread[unit], correlation, zeros)
+
+    return matrix, float(unlikeness)
 
 
 def _variances(information: Array, precision: Array) -> Array:
