@@ -17,19 +17,22 @@ from .diagnostics import Selection
 from .estimation import TooFewSpikesError, check_fit
 from .held_out import Fold, cut_into_blocks, score_all, score_row, split
 from .model.binning import count_bins
+from .model.newton import NewtonSolver
 from .model.priors import DalePrior
 from .recording import Recording
 from .recording.covariates import Covariates
 from .recording.limits import MAX_BINS
 from .recording.screening import has_shared_input
-from .selection import BIN_SIZES, ROUGH
+from .selection import BIN_SIZES
 from .settings import Settings
 
 # The paper's prior for its LIF network, and the same with 4 and 16 times the sparsity penalty.
 _PRIORS = tuple(DalePrior(l1_penalty=l1) for l1 in (0.5, 2.0, 8.0))
 # Choices are made on blocks spread over the recording that sum to about this many unit-seconds,
 # but on no less than this many seconds.
-_BUDGET, _LEAST_TIME = 30_000, 120.0
+_BUDGET, _LEAST_TIME = 16_000, 100.0
+# Stopping two standard errors short costs a unit about two nats, far less than settings differ by.
+_QUICK = NewtonSolver(tolerance=2.0, max_iterations=15)
 
 Row = dict[str, Any]
 
@@ -64,7 +67,7 @@ def choose_settings(
     try:
         fold = _quick_fold(recording, covariates, options["bin_size"])
         for name in [name for name in options if name not in given]:
-            rough = replace(settings, solver=ROUGH, e_step="forward")
+            rough = replace(settings, solver=_QUICK, e_step="forward")
             candidates = [replace(rough, **{name: value}) for value in options[name]]
             scored = _score(fold, candidates, rows, threads, executor)
             best = int(np.argmax([row["bits_per_spike"] for row in scored]))

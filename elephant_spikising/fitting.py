@@ -162,10 +162,10 @@ def _about_convergence(
     ids = recording.ids_of(unsettled if unsettled.any() else tested)
     if settings.e_step != "forward":
         remedy = "Use e_step='forward', which also settles when the states are uncertain"
-    elif fit.last.runaways > 2 and not settings.shared_input:
+    elif (fit.stuck or fit.last.troubled) and not settings.shared_input:
         remedy = (
-            "More iterations will not help: the units fire together so tightly that couplings "
-            "alone would keep the network active for ever. Use shared_input=True"
+            "More iterations are unlikely to help. Use shared_input=True: when units fire together "
+            "this tightly, couplings alone would keep the network active for ever"
         )
     elif isinstance(settings.solver, NewtonSolver):
         remedy = "Raise the solver's max_iterations, or use a stronger prior or emission_prior"

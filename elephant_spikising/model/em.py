@@ -20,18 +20,18 @@ from .surface import Iterate
 
 Solver = NewtonSolver | GradientSolver
 
-# After this many runaway E-steps the emissions are restrained; after ten times as many, the fit
-# is given up.
-_RUNAWAYS = 3
-
 
 class Fit(NamedTuple):
-    """The last iterate, the objective after each iteration, and the problem that was solved."""
+    """The last iterate, the objective after each iteration, and the problem that was solved.
+
+    A fit is `stuck` if it ended because every further step made the states run away.
+    """
 
     last: Iterate
     objective: Array
     problem: Problem
     converged: bool
+    stuck: bool
 
 
 def run_em(
@@ -43,29 +43,29 @@ def run_em(
     observe: Callable[[int, Iterate], None] | None = None,
 ) -> Fit:
     """Iterate until the parameters settle, or the solver's limit is reached."""
-    objective: list[float] = []
-    converged = False
     iterates = solver._iterate(problem, problem.start(initial), e_step, threads)
-    last = next(iterates)
+    last, converged, stuck = next(iterates), False, False
+    objective: list[float] = []
     with progress_bar("Fitting") as bar:
-        for iteration in range(1, solver.max_iterations + 1):
-            unstable = e_step is forward and (last.stalled or last.runaways >= _RUNAWAYS)
-            if unstable and (firmer := _with_firmer_emissions(problem)):
-                problem = firmer
-                iterates = solver._iterate(problem, problem.start(), e_step, threads)
-                next(iterates)
-            elif last.runaways >= 10 * _RUNAWAYS and objective:
+        while len(objective) < solver.max_iterations and last.stationary and not converged:
+            firmer = _with_firmer_emissions(problem) if e_step is forward else None
+            if firmer and (stuck or last.troubled):
+                problem, iterates = firmer, solver._iterate(firmer, firmer.start(), e_step, threads)
+                last = next(iterates)
+            elif stuck:
                 break
-            last = next(iterates)
+            following = next(iterates, None)
+            stuck = following is None
+            if following is None:
+                continue
+            last = following
             objective.append(last.objective)
+            converged = last.stationary and bool(last.distance.max() <= solver.tolerance)
             if observe:
-                observe(iteration, last)
+                observe(len(objective), last)
             bar.set_postfix_str(f"{last.distance.max():.2g} standard errors to go", refresh=False)
             bar.update()
-            converged = last.stationary and bool(last.distance.max() <= solver.tolerance)
-            if converged or not last.stationary:
-                break
-    return Fit(last, np.array(objective), problem, converged)
+    return Fit(last, np.array(objective), problem, converged, stuck)
 
 
 def _with_firmer_emissions(problem: Problem) -> Problem | None:

@@ -18,14 +18,17 @@ from .surface import Iterate, Point, Surface
 
 # An M-step ends after this many trial steps, or when this share of its distance is left.
 _MAX_TRIALS = 6
-_ENOUGH = 0.2
+_ENOUGH = 0.25
 # Within this many standard errors, the refractory periods are held and the types set free.
 _CLOSE = 1.0
-# A step shorter than this many standard errors is taken unchecked.
-_SAFE = 0.1
+# The last step of an M-step is taken unchecked if it changes no parameter by more than this.
+_SAFE = 0.2
 # The rounding error of a unit's log-likelihood, per spike, as a multiple of the precision.
 _NOISE = 10
-# A fit has stalled after this many iterations without progress.
+# EM is given up when even this share of its step makes things worse.
+_SHORTEST = 0.003
+# It is in trouble after this many runaway E-steps, or this many iterations without progress.
+_RUNAWAYS = 3
 _PATIENCE = 30
 
 
@@ -55,8 +58,12 @@ class NewtonSolver:
     def _iterate(
         self, problem: Problem, model: Model, e_step: EStep, threads: Threads
     ) -> Iterator[Iterate]:
-        """The start, then the state after each iteration."""
-        surface, anderson, watch = Surface(problem, threads), Anderson(), _Watch()
+        """The start, then the state after each iteration, until no step is short enough."""
+        surface, anderson, watch = (
+            Surface(problem, threads),
+            Anderson(),
+            _Watch(problem.bins.counts),
+        )
         everyone, lengths = np.arange(model.n_units), np.ones(model.n_units)
         # A type reinforces itself, so types wait at their prior until the couplings are close.
         # The first, rough iterations would otherwise decide the doubtful ones by accident.
@@ -71,12 +78,14 @@ class NewtonSolver:
                 watch.start_again()
                 continue
 
-            if watch.overshot(objective, distance) and anderson.length > 1e-4:
+            if watch.overshot(objective, distance):
+                if anderson.length < _SHORTEST:
+                    return
                 rows = anderson.retreat()
             else:
                 watch.accept(objective, distance)
                 yield Iterate(
-                    model, types, objective, distance, activity.stationary, *watch.trouble()
+                    model, types, objective, distance, activity.stationary, watch.troubled()
                 )
                 start = point.rows.copy()
                 _m_step(surface, point, steps, distance, lengths, self.tolerance)
@@ -101,7 +110,7 @@ def _m_step(
             steps, distance = surface.newton_steps(point, units)
         steps = steps * lengths[units, None]
         going = distance > enough[units]
-        safe = ~going & (distance < _SAFE)
+        safe = ~going & (np.abs(steps).max(axis=1) < _SAFE)
         point.rows[units[safe]] += steps[safe]
         units, steps, distance = units[going], steps[going], distance[going]
         if not units.size:
@@ -130,8 +139,10 @@ def _m_step(
 class _Watch:
     """Follows the progress of the EM loop."""
 
-    def __init__(self) -> None:
+    def __init__(self, counts: Array) -> None:
         self.iteration = 0
+        # A move of this many standard errors changes a unit's rates by about a tenth.
+        self._notable = np.maximum(0.1 * np.sqrt(counts), 1)
         self._moved = np.inf
         self.start_again()
 
@@ -140,7 +151,7 @@ class _Watch:
         self._best, self._best_iteration, self._runaways = np.inf, self.iteration, 0
 
     def curvature_is_stale(self) -> bool:
-        """Whether parameters have moved by a standard error since this last said so."""
+        """Whether parameters have moved notably since this last said so."""
         stale = self._moved > 1
         self._moved = 0 if stale else self._moved
         return stale
@@ -156,11 +167,10 @@ class _Watch:
     def accept(self, objective: float, distance: Array) -> None:
         self.iteration += 1
         self._objective, self._remaining = objective, float(np.linalg.norm(distance)) + 1e-100
-        self._moved += distance.max()
+        self._moved += np.max(distance / self._notable)
         if self._remaining < self._best / 2:
             self._best, self._best_iteration = self._remaining, self.iteration
 
-    def trouble(self) -> tuple[int, bool]:
-        """How often the E-step ran away, and whether progress has stopped short of the goal."""
+    def troubled(self) -> bool:
         idle = self.iteration > self._best_iteration + _PATIENCE
-        return self._runaways, idle and self._best > _SAFE
+        return self._runaways >= _RUNAWAYS or (idle and self._best > _CLOSE / 10)

@@ -25,8 +25,7 @@ class Iterate(NamedTuple):
     """A solver's state after an iteration.
 
     `distance` is, per unit, the length of a full Newton step in standard errors. `stationary`
-    says that the E-step reached its fixed point; `runaways` counts the steps that had to be
-    taken back because the states changed wholesale; and `stalled` says that progress has stopped.
+    says that the E-step reached its fixed point, and `troubled` that EM is unlikely to.
     """
 
     model: Model
@@ -34,8 +33,7 @@ class Iterate(NamedTuple):
     objective: float
     distance: Array
     stationary: bool
-    runaways: int = 0
-    stalled: bool = False
+    troubled: bool = False
 
 
 @dataclass
