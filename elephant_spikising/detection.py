@@ -21,8 +21,8 @@ from .synapses.artefacts import find_artefacts
 from .synapses.correlograms import clock_step
 from .synaptic_evidence import Synapses, pack_curves
 
-# The probability from which a type, or the sign of an edge that contradicts one, counts as sure.
-_SURE = 0.95
+# The probabilities needed for a type, and for an edge to contradict one.
+_TYPED, _SURE = 0.9, 0.95
 
 
 def detect_synapses(
@@ -94,10 +94,12 @@ def add_synapses(
     # An earlier detection may have covered other epochs.
     outdated = (*KINDS, "mixed_signs", "coarse_clock") if connectivity.synapses else ()
     kept = [finding for finding in diagnostics.findings if finding.kind not in outdated]
+    kinds = {finding.kind for finding in kept}
+    kept += [finding for finding in (*recording.findings, *found) if finding.kind not in kinds]
     settings = {"fdr": float(fdr), "synapse_epochs": None if epochs is None else epochs * pq.s}
     diagnostics = replace(
         diagnostics,
-        findings=tuple(dict.fromkeys([*kept, *recording.findings, *found])),
+        findings=tuple(kept),
         settings=diagnostics.settings | settings,
     )
     return replace(connectivity, synapses=synapses, diagnostics=diagnostics)
@@ -154,7 +156,9 @@ def _types(evidence: PairEvidence, signs: Array) -> tuple[Array, Array]:
     A type needs a called synapse of its sign, so that a prior alone never labels a unit.
     """
     leaning = np.sign(evidence.type_log_odds)
-    supported = (signs * leaning > 0).any(axis=0) & (expit(np.abs(evidence.type_log_odds)) >= _SURE)
+    supported = (signs * leaning > 0).any(axis=0) & (
+        expit(np.abs(evidence.type_log_odds)) >= _TYPED
+    )
     sure = np.where(expit(evidence.log_odds) >= _SURE, signs, 0)
     n_excited, n_inhibited = (sure > 0).sum(axis=0), (sure < 0).sum(axis=0)
     mixed = (n_excited > 0) & (n_inhibited > 0)

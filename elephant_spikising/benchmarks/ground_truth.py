@@ -62,7 +62,8 @@ def read_known(path: Path, longest: float = np.inf) -> Known:
             delay = arrays.get("delay")
     except (zipfile.BadZipFile, KeyError, ValueError) as error:
         raise ValueError(f"{path} must hold the numeric arrays {', '.join(_KEYS)}.") from error
-    if truth.ndim != 2 or len(truth) != len(truth.T) or np.shape(delay) not in ((), truth.shape):
+    square = truth.shape[:1] * 2
+    if not square or truth.shape != square or (delay is not None and delay.shape != square):
         raise ValueError(f"In {path}, truth and delay must be square matrices of one size.")
     if times.shape != ids.shape or not np.isin(ids, np.arange(len(truth))).all():
         raise ValueError(f"In {path}, each time needs an id from 0 to {len(truth) - 1}.")

@@ -13,7 +13,7 @@ from .prepare import Recording
 
 # A unit drifts if its rate in one fifth of the recording is this many times that in another.
 DRIFT_RATIO = 2.0
-# Input is shared if units fire within some 25 ms of each other this much more often than by chance.
+# Input is shared if units fire some 25 ms apart this much more often than by chance.
 SHARED_RATIO = 1.1
 KINDS = ("double_counting", "split_burst", "shadow", "drift", "shared_input", "not_single_cells")
 _NOT_SINGLE = ("mua", "noise", "unsorted")
@@ -107,13 +107,13 @@ def _drifting(spikes: Spikes) -> Array:
 
 
 def _shared_ratio(spikes: Spikes) -> float:
-    """Coincidences of different units in successive bins over those expected; 1 if in doubt.
+    """Coincidences of different units two bins apart, over those expected; 1 if in doubt.
 
-    Successive bins, so that synapses hardly count; and expected block by block, so that drift
+    Two bins apart, so that synapses hardly count; and expected block by block, so that drift
     does not.
     """
-    bin_size = 0.02
-    per_block = int(np.clip(spikes.duration / bin_size / 20, 2, 500))
+    bin_size = 0.012
+    per_block = int(np.clip(spikes.duration / bin_size / 20, 4, 800))
     n_blocks = int(spikes.duration / bin_size / per_block) + 1
     if n_blocks > 10**6:
         return 1.0
@@ -121,9 +121,10 @@ def _shared_ratio(spikes: Spikes) -> float:
     def coincidences(bins: Array) -> Array:
         starts = np.flatnonzero(np.diff(bins, prepend=-1))
         occupied, counts = bins[starts], np.diff(starts, append=bins.size)
-        products = counts[:-1] * counts[1:] * (np.diff(occupied) == 1)
+        later = np.searchsorted(occupied, occupied + 2).clip(max=occupied.size - 1)
+        products = counts * counts[later] * (occupied[later] == occupied + 2)
         totals = np.bincount(occupied // per_block, counts, n_blocks)
-        observed = np.bincount(occupied[:-1] // per_block, products, n_blocks)
+        observed = np.bincount(occupied // per_block, products, n_blocks)
         return np.array([observed, totals**2 / per_block])
 
     binned = [(_elapsed(spikes, train) / bin_size).astype(np.int64) for train in spikes.trains]

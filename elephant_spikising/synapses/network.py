@@ -20,9 +20,14 @@ N_ROUNDS = 24
 # Every pair is weighed in these rounds. In the others, a large recording learns from a sample.
 FULL_ROUNDS = (0, N_ROUNDS - 1)
 SAMPLE = 500
+# Rates stay at their defaults until shapes have been learned. Before that, the kind with the
+# fewest shapes to choose from fits any peak best, and would take them all.
+SHAPE_ROUNDS = 3
 # Many weak features can be learned only by first supposing that there are some. So while fewer
-# than SCARCE of a kind are sure, the first rounds give that kind at least these odds.
+# than SCARCE of a kind are sure, the next rounds give that kind at least these odds.
 HOPEFUL_ROUNDS, HOPEFUL_ODDS, SCARCE = 6, 0.08, 20
+# The standard deviation of one pair's path weight about that of all pairs.
+PATH_DOUBT = 0.25
 _BLOCK = 64
 
 
@@ -102,11 +107,7 @@ class Network:
                     self._learn_own_baselines()
                 everything = small or turn in FULL_ROUNDS
                 self._learn(np.ones(len(self.pairs)) if everything else self._sample(turn), threads)
-                if len(self.pairs) < 20 * SAMPLE or turn % 3 == 0 or everything:
-                    self._learn_wiring()
-                if turn < HOPEFUL_ROUNDS and len(self.pairs) > FEW_PAIRS:
-                    scarce = np.flatnonzero((self.kinds[..., :DIP] > 0.9).sum(axis=(0, 1)) < SCARCE)
-                    self.odds[..., scarce] = np.maximum(self.odds[..., scarce], HOPEFUL_ODDS)
+                self._learn_rates(turn)
                 bar.update()
 
     def blocks(self, chosen: Array | bool = True) -> Iterator[Array]:
@@ -138,6 +139,15 @@ class Network:
         rows = slice(None, None, 1 + len(self.pairs) // 5000)
         rest = self.curves[rows] - self.expected[rows] - joined(self.kernels[rows] * probable[rows])
         self._set_baselines(own_covariance(rest, self.levels[rows].mean(axis=1), self.shapes))
+
+    def _learn_rates(self, turn: int) -> None:
+        if turn < SHAPE_ROUNDS:
+            return
+        if len(self.pairs) < 20 * SAMPLE or turn % 3 == 0 or turn == N_ROUNDS - 1:
+            self._learn_wiring()
+        if turn < SHAPE_ROUNDS + HOPEFUL_ROUNDS and len(self.pairs) > FEW_PAIRS:
+            scarce = np.flatnonzero((self.kinds[..., :DIP] > 0.9).sum(axis=(0, 1)) < SCARCE)
+            self.odds[..., scarce] = np.maximum(self.odds[..., scarce], HOPEFUL_ODDS)
 
     def _learn_wiring(self) -> None:
         factors = self.log_factors.reshape(-1, 4)
@@ -241,4 +251,10 @@ class Network:
         weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)
         weights[:2] = np.clip(weights[:2], 0, [2, 1.3])
         for rows in self.blocks():
-            self.expected[rows] = weights @ regressors(rows)
+            self.expected[rows] = expected = weights @ regressors(rows)
+            # What is left of a strong path, known only roughly, would itself pass for a synapse.
+            path = own[rows, 0]
+            weighted = self.residual(rows, path)
+            change = (weighted * (self.curves[rows] - expected)).sum(axis=1)
+            change /= (weighted * path).sum(axis=1) + PATH_DOUBT**-2
+            self.expected[rows] += change.clip(-2 * PATH_DOUBT, 2 * PATH_DOUBT)[:, None] * path

@@ -27,8 +27,9 @@ DALE_EXCEPTIONS = 0.02
 MAX_RATE = 0.35
 # What pairs share in shape is learned only from the pairs beyond this many.
 FEW_PAIRS = 30
-# Bumps are centred on lag zero, give or take one of these (ms).
-BUMP_SPREADS = np.array([0.2, 1.0, 2.5, 6.0, 15.0, 40.0])
+# Bumps are centred on lag zero, give or take one of these (ms); infinity stands for the difference
+# of two synaptic lags. So bumps can lie late only where synapses do, and cannot displace them all.
+BUMP_SPREADS = np.array([0.2, 1.0, 2.5, np.inf])
 
 
 def _normalised(weights: Array, axis: int = -1) -> Array:
@@ -70,13 +71,19 @@ def _bump_families(shapes: Shapes, onsets: Array, forms: Array) -> Array:
     room = spacing * np.where(centre == 0, 0.5, 1)
     half_ms = np.rint(2 * shapes.lags[shapes.tops[: shapes.n_kernels]]).astype(int)
     one_synapse = np.bincount(half_ms, np.outer(onsets, forms).ravel())
-    two_synapses = np.convolve(one_synapse, one_synapse)
-    distance = (centre[:, None] - np.arange(two_synapses.size) / 2) / spacing[:, None]
-    chain = np.exp(-0.5 * distance**2) @ two_synapses + 1e-12
+
+    def density(by_half_ms: Array) -> Array:
+        distance = (centre[:, None] - np.arange(by_half_ms.size) / 2) / spacing[:, None]
+        return np.exp(-0.5 * distance**2) @ by_half_ms + 1e-12
+
+    chain = density(np.convolve(one_synapse, one_synapse))
+    fork = density(np.correlate(one_synapse, one_synapse, "full")[one_synapse.size - 1 :])
     families = []
     for each, spread in product(BUMP_WIDTHS, BUMP_SPREADS):
         own = room * (width == each)
-        common = _normalised(own * np.exp(-0.5 * (centre / spread) ** 2))
+        common = _normalised(
+            own * (fork if spread == np.inf else np.exp(-0.5 * (centre / spread) ** 2))
+        )
         # Synchrony that is exact does not come through synapses, and implies no chains.
         share = 0 if spread == BUMP_SPREADS[0] else 2 / 3
         families.append((1 - share) * common + share * _normalised(own * chain))

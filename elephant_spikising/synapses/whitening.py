@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 import scipy.linalg
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import convolve1d, gaussian_filter1d
 
 from .._spikes import Array, Spikes
 from .correlograms import Correlograms
@@ -56,7 +56,10 @@ def innovation_filters(spikes: Spikes, correlograms: Correlograms, order: int) -
     for unit, count in enumerate(np.maximum(spikes.counts, 1)):
         chance = count * correlograms.bin_size / spikes.duration
         covariance = correlograms.following[unit, unit, : order + 1] / count
-        covariance[0] = 1 + 2 * covariance[0]
+        covariance[0] *= 2
+        # Spikes lie anywhere in their bins, which blurs how neighbouring lags covary.
+        covariance = convolve1d(covariance, [0.1, 0.8, 0.1], mode="mirror")
+        covariance[0] += 1
         covariance -= chance * correlograms.exposure[: order + 1]
         # A clock-like unit has next to no power at most frequencies; the floor bounds the gain.
         matrix = scipy.linalg.toeplitz(covariance)

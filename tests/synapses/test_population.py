@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from elephant_spikising.synapses.analysis import call_edges
+from elephant_spikising.synapses.population import learn_wiring, own_covariance
+from elephant_spikising.synapses.shapes import shapes_for
+
+
+def test_rates_and_types_are_learned_and_probabilities_are_calibrated():
+    rng, n_units = np.random.default_rng(0), 120
+    sources = np.repeat(np.arange(n_units), n_units)
+    types = np.where(np.arange(n_units) % 4, 1, -1)
+    present = rng.random(sources.size) < np.where(types > 0, 0.1, 0.2)[sources]
+    scores = rng.normal(3 * present * types[sources])
+    log_factors = np.column_stack([3 * scores - 4.5, -3 * scores - 4.5, np.zeros((len(scores), 2))])
+    wiring = learn_wiring(log_factors, sources, n_units)
+    np.testing.assert_array_equal(np.sign(wiring.type_log_odds), types)
+    assert wiring.odds[types[sources] > 0, 0].mean() == pytest.approx(1 / 9, rel=0.12)
+    assert wiring.odds[types[sources] < 0, 1].mean() == pytest.approx(1 / 4, rel=0.12)
+    called = call_edges(np.log((wiring.odds * np.exp(log_factors))[:, :2].sum(axis=1)), 0.05)
+    assert np.mean(~present[called]) == pytest.approx(0.05, abs=0.02)
+
+
+def test_the_covariance_of_baselines_is_recovered_despite_a_few_large_peaks():
+    rng, shapes = np.random.default_rng(1), shapes_for(1.0)
+    mound, levels = np.exp(-0.5 * (shapes.lags / 6) ** 2), rng.uniform(5, 50, 2000)
+    mound -= mound.mean()
+    curves = rng.normal(size=(2000, 81)) + np.outer(rng.normal(0, 0.2 * np.sqrt(levels)), mound)
+    curves[:10, 55:60] += 30
+    expected = 0.1**2 * np.outer(mound, mound)
+    assert np.abs(own_covariance(curves, levels, shapes) - expected).max() < 0.15 * expected.max()
+
+
+def test_calls_keep_the_expected_false_share_and_are_each_more_probable_than_not():
+    probability = np.array([0.999] * 20 + [0.7, 0.6, 0.6, 0.45, np.nan])
+    log_odds = np.log(probability / (1 - probability))
+    counts = [call_edges(log_odds, fdr).sum() for fdr in (0.0005, 0.01, 0.04, 0.05, 0.5)]
+    assert counts == [0, 20, 21, 23, 23]
