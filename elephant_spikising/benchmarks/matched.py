@@ -62,7 +62,7 @@ def gaussian(*, quick: bool, seeds: Seeds = 3) -> Outcome:
         ax.set(title=f"$g$ = 1, $T$ = {n_bins:,}", xlim=(-0.6, 0.6), ylim=(-0.6, 0.6))
     return Outcome(
         {
-            "gaussian": over_seeds(runs, ["g", "bins", "method"], ["mse"]),
+            "gaussian": over_seeds(runs, ["g", "bins", "method"], ["mse", "converged"]),
             "gaussian_slope": over_seeds(slopes, ["g"], ["slope"]),
         },
         {"gaussian_runs": runs},

@@ -1,10 +1,13 @@
+import warnings
 from types import SimpleNamespace
 
+import neo
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import matthews_corrcoef
 
+import elephant_spikising as es
 from elephant_spikising.benchmarks import score_connectivity, score_matrix
 
 # Unit 0 excites 1 and 2; unit 2 inhibits 0; unit 1 has no outgoing edge.
@@ -99,3 +102,18 @@ def test_bad_input_is_named(arguments, message):
 def test_a_matrix_is_pointed_to_its_own_function():
     with pytest.raises(TypeError, match="score_matrix"):
         score_connectivity(ESTIMATE, TRUTH)
+
+
+def test_a_real_result_is_scored_with_rows_as_targets():
+    rng = np.random.default_rng(0)
+    times = list(rng.uniform(0, 299, (4, 3000)))
+    times[1] = np.r_[times[1], times[0][::3] + 0.002 + rng.exponential(0.002, 1000)]
+    trains = [neo.SpikeTrain(np.sort(train), 300, units="s") for train in times]
+    with warnings.catch_warnings(action="ignore", category=es.DataWarning):
+        result = es.detect_synapses(trains, es.fit_spikising(trains))
+    truth = np.zeros((4, 4))
+    truth[1, 0] = 1
+    scores = score_connectivity(result, truth)
+    assert scores.index.tolist() == ["couplings", "synapses"]
+    assert (scores[["auc", "recall", "sign_accuracy"]] == 1).all(axis=None)
+    assert score_connectivity(result, truth.T).loc["synapses", "recall"] == 0
