@@ -24,7 +24,8 @@ from ..recording.trials import as_trials
 from ..states import infer_latent_states
 from ..validation import goodness_of_fit
 
-_N_CORRELOGRAMS = 12
+_OPTIONAL = ("graph", "synapses", "coupling_graph", "scores", "fit", "states")
+_N_CORRELOGRAMS, _N_UNCALLED = 12, 3
 # States are inferred for the stretch shown, after a lead-in as long as the model's memory.
 _SHOWN_BINS, _LEAD_IN_BINS = 200, 2048
 _STYLE = {
@@ -48,16 +49,22 @@ class Image(NamedTuple):
 
 def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> dict[str, Any]:
     """Each figure by name, or None; and under ``notes``, why any diagnostic is missing."""
-    figures: dict[str, Any] = dict.fromkeys(("graph", "synapses", "scores", "fit", "states"))
-    figures |= {"correlograms": [], "notes": []}
+    figures: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"correlograms": [], "notes": []}
     with _DRAWING, warnings.catch_warnings(), matplotlib.style.context(["default", _STYLE]):
         warnings.simplefilter("ignore", DataWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figures["couplings"] = _image(plotting.plot_couplings, (5.4, 5.0), connectivity)
         figures["convergence"] = _image(plotting.plot_convergence, (3.9, 3.5), connectivity)
-        if connectivity.synapses is not None:
+        synapses = connectivity.synapses
+        if synapses is not None and synapses.sign_matrix.any():
             figures["graph"] = _image(plotting.plot_graph, (8.0, 5.8), connectivity)
             figures["synapses"] = _image(plotting.plot_synapses, (5.4, 5.0), connectivity)
+        else:
+            most = min(2 * len(connectivity.unit_ids), 100)
+            figures["coupling_graph"] = _image(
+                plotting.plot_graph, (5.8, 5.0), connectivity, show="couplings", max_edges=most
+            )
+        if synapses is not None:
             figures["correlograms"] = [
                 _image(plotting.plot_correlogram, (3.7, 2.6), connectivity, *pair)
                 for pair in _strongest_pairs(connectivity)
@@ -72,12 +79,17 @@ def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> di
 
 
 def _strongest_pairs(connectivity: Connectivity) -> list[tuple[Any, Any]]:
-    """The surest synapses, with room kept for the rarer sign. One plot shows both ways."""
-    edges = connectivity.edges()
+    """The surest synapses, with room kept for the rarer sign. One plot shows both ways.
+
+    Where none was called, the pairs that came nearest show what the evidence looks like.
+    """
+    edges, most = connectivity.edges(), _N_CORRELOGRAMS
+    if edges.empty:
+        edges, most = connectivity.edges(all_pairs=True).query("status == 'absent'"), _N_UNCALLED
     pairs = pd.Index(list(map(frozenset, zip(edges["source"], edges["target"], strict=True))))
     edges = edges[~pairs.duplicated()]
-    crowded_out = edges.groupby("sign").cumcount() >= _N_CORRELOGRAMS // 4
-    chosen = edges.iloc[np.sort(np.argsort(crowded_out, kind="stable")[:_N_CORRELOGRAMS])]
+    crowded_out = edges.groupby("sign").cumcount() >= most // 4
+    chosen = edges.iloc[np.sort(np.argsort(crowded_out, kind="stable")[:most])]
     return list(zip(chosen["source"].tolist(), chosen["target"].tolist(), strict=True))
 
 

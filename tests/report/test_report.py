@@ -126,6 +126,9 @@ def test_trials_without_a_called_synapse(tmp_path):
             segment.spiketrains.append(neo.SpikeTrain(times, units="s", t_stop=1.5, name=name))
     page = Page(es.infer_connectivity(block, n_jobs=1), tmp_path, spiketrains=block)
     assert "No synapse was called" in page.text
+    (nearest,) = (image for alt, image in page.images.items() if alt.startswith("Correlogram"))
+    assert "No synapse called" in " ".join(nearest.itertext())
+    assert "Synapses" not in page.images
     assert "神経" in page.images["Spikes and latent states"].itertext()
 
 
