@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import BrokenExecutor, CancelledError
+
 # What bad input, a missing extra or a full disk raises. Their messages stand on their own.
 _EXPECTED = (ValueError, TypeError, OSError, ImportError)
 
@@ -12,4 +14,12 @@ class OutputExistsError(FileExistsError):
 
 def describe_error(error: BaseException) -> str:
     """An error as one message, named by its type unless it is of an expected one."""
+    if isinstance(error, CancelledError):
+        return "The work was cancelled, as when a cluster shuts down. Run it again to resume."
+    # Dask's error is known by its name, because dask may not be installed.
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        return (
+            "A worker died, perhaps out of memory. Run it again to resume, with fewer workers or "
+            "more memory for each."
+        )
     return str(error) if isinstance(error, _EXPECTED) else f"{type(error).__name__}: {error}"

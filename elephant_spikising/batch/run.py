@@ -218,7 +218,7 @@ def _run(jobs: list[Job], executor: Executor | None) -> Generator[tuple[Job, Any
     """Each network's job and outcome, as it finishes. A plate adds its wells to the queue."""
     queue = deque(jobs)
     running: dict[Future[Any], Job] = {}
-    bar = progress_bar("Recordings and wells", len(jobs), "")
+    bar = progress_bar("Recordings and wells", len(jobs), "result")
     try:
         while queue or running:
             if executor is None:
@@ -235,8 +235,9 @@ def _run(jobs: list[Job], executor: Executor | None) -> Generator[tuple[Job, Any
                 queue.extendleft(reversed(outcome))
                 bar.total += len(outcome) - 1
             else:
-                with bar.external_write_mode():
-                    yield job, outcome
+                # So that the caller can print.
+                bar.clear()
+                yield job, outcome
                 if bar.total > 1:
                     bar.update()
     finally:

@@ -29,6 +29,7 @@ from .wording import complain, counted, list_findings, printable, wrap
 from .workers import open_executor
 
 _SOME_FAILED = 3
+_COMPILING = "The first fit after installing pauses for 20 s or more."
 
 
 def run_command(arguments: Namespace) -> int:
@@ -47,10 +48,8 @@ class _CompileNotice(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.told:
             self.told = True
-            from tqdm import tqdm
-
-            message = "Compiling, which takes some 20 s after installing. Later runs skip this."
-            tqdm.write(message, file=sys.stderr)
+            erase_bars = "\r\x1b[J" * sys.stderr.isatty()
+            print(f"{erase_bars}Compiling for first use. {_COMPILING}", file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         pass
@@ -95,6 +94,8 @@ def fit(arguments: Namespace) -> int:
 
     def announce(row: dict[str, Any]) -> None:
         subject = row["recording"] + f", well {row['well']}" * bool(row["well"])
+        if row["well"] and arguments.command == "fit":
+            subject = f"Well {row['well']}"
         if row["error"]:
             complain(row["error"], "spikising" if row["folder"] == "." else subject)
         else:
@@ -105,7 +106,7 @@ def fit(arguments: Namespace) -> int:
     with open_executor(arguments.workers, arguments.scheduler) as executor, _bars(arguments.quiet):
         say(printable(f"Analysing {what}"))
         if executor is not None:
-            say("A worker's first fit after installing takes some 20 s longer, as it compiles.")
+            say(f"Workers compile on first use. {_COMPILING}")
         table = run_batch(
             paths,
             arguments.output,

@@ -25,10 +25,10 @@ _RULES = [
     (r"\bshared_input=True", "--shared-input"),
     (r"\bshared_input=False", "--no-shared-input"),
     (rf"(?<![\w/\\.-])({_OPTIONS})(?![\w/\\-]|\.\w)", lambda x: "--" + x[1].replace("_", "-")),
-    (rf"\b([Gg]ive|Leave|given as|consider|, or) ({_WORDS})\b", r"\1 --\2"),
+    (rf"\b([Gg]ive|Leave|given as|consider|set|, or) ({_WORDS})\b", r"\1 --\2"),
     (r"(^|: )columns (names|must)\b", r"\1--columns \2"),
     (r"(?<![\w/\\.-])to_spiketrains(?![\w/\\-]|\.\w)", "Python's to_spiketrains"),
-    (r"Raise the solver's", "In Python, with fit_spikising, raise the solver's"),
+    (r"Raise the solver's", "In Python, raise the solver's"),
 ]
 # Messages put a user's own names in quotes.
 _QUOTED = re.compile(r"""((?<!\w)'(?:[^'\\]|\\.)*'(?!\w)|"[^"]*")""")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import multiprocessing
 import os
 import signal
@@ -56,6 +57,9 @@ def _start_worker() -> None:
 def _dask(scheduler: str) -> Iterator[Executor]:
     distributed = require("distributed", "distributed")
     address = _address(scheduler)
+    # Each lost job gets a message of its own, to which dask would add tracebacks.
+    if not logging.getLogger(__name__).isEnabledFor(logging.DEBUG):
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, set_as_default=False)
     except OSError as error:

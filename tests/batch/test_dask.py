@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 
 import pandas as pd
 import pytest
@@ -69,6 +70,15 @@ def test_command_uses_a_scheduler_and_resumes(client, serial, tmp_path, capsys):
     assert main([*command, str(tmp_path / "scheduler.json")]) == 3
     statuses = pd.read_csv(output / "summary.csv")["status"].tolist()
     assert statuses == ["kept", "failed", "done", "kept"]
+
+
+def test_a_scheduler_that_does_not_answer_is_an_error(tmp_path, capsys):
+    config = pytest.importorskip("dask.config")
+    with socket.socket() as ours, config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        assert main(["batch", "a.csv", "-o", str(tmp_path), "--scheduler", address]) == 1
+    assert f"No dask scheduler answers at {address}" in capsys.readouterr().err
 
 
 def test_results_equal_the_serial_ones_when_a_worker_is_killed_midway(client, serial, tmp_path):

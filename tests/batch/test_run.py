@@ -1,5 +1,5 @@
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -209,6 +209,19 @@ def test_threads_give_the_serial_files(tmp_path, recwarn):
     assert contents(tmp_path / "threads") == contents(tmp_path / "serial")
     assert not recwarn.list
     assert "shutdown" in run(plate, tmp_path / "late", executor=executor)["error"].item()
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [(CancelledError, "cancelled"), (BrokenExecutor, "worker died"), (KeyError, "KeyError")],
+)
+def test_lost_work_is_explained(error, message, tmp_path, monkeypatch):
+    def lose(*arguments):
+        raise error
+
+    monkeypatch.setattr(job, "list_wells", lose)
+    table = run(["a.csv", "b.csv"], tmp_path)
+    assert table["error"].str.contains(message).tolist() == [True, True]
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_plate_on_local_workers(spikising, tmp_path):
     status, out, error = spikising("fit plate.csv -o out --workers 2 --no-report --bin-size 20ms")
     assert status == 3
     assert "2 done, 1 failed" in out
-    assert "plate, well A2: error: There is only one unit" in error
+    assert "Well A2: error: There is only one unit" in error
     assert pd.read_csv("out/B2/synaptic_edges.csv")["source"].tolist() == ["B2_11"]
 
 
@@ -211,6 +211,7 @@ def test_demo_counts_a_reversed_or_wrongly_signed_call_as_false():
         assert f"excitatory synapses {row} inhibitory synapses {row}" in text
 
 
+@pytest.mark.filterwarnings("ignore::elephant_spikising.DataWarning")
 def test_real_plate(real_data, spikising):
     (plate,) = (real_data / "recordings/axion").glob("*spike_list*")
     trains = es.read_spiketrains(plate)
