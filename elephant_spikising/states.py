@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import neo
@@ -143,7 +143,9 @@ def infer_latent_states(
     check_size(recording, size, max_bins, dense=True)
     inputs = Inputs.of_fit(connectivity, recording, covariates)
     design = Design.of(recording, inputs, size, np.float64)
-    bins, model = design.bins, design.standardised(to_model(connectivity.parameters))
+    # With the paper's start, an epoch's states owe nothing to the other epochs.
+    bins = replace(design.bins, even_start=True)
+    model = design.standardised(to_model(connectivity.parameters))
     with use_threads(n_jobs) as threads:
         activity = infer(bins, model, threads)
     states = activity.states()[:, order]

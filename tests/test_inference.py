@@ -285,3 +285,15 @@ def test_the_order_of_a_real_cultures_channels_does_not_matter(real_data):
     found, expected = (real_fit(real_data / "recordings" / CULTURE, step)[1] for step in (-1, 1))
     gap = found.coupling_matrix[::-1, ::-1] - expected.coupling_matrix
     assert np.nanmax(np.abs(gap) / expected.standard_error_matrix) < 0.2
+
+
+def test_cutting_a_recording_into_short_trials_does_not_shrink_the_couplings():
+    truth = reference.network(6, local_field=-3.5)
+    trains = reference.sample(truth, 120)
+    starts = np.arange(0, 120, 0.2)
+    whole = reference.fit(trains, prior=None)
+    cut = reference.fit(trains, prior=None, epochs=np.column_stack([starts, starts + 0.2]) * pq.s)
+    slope = np.sum(cut.coupling_matrix * whole.coupling_matrix) / np.sum(whole.coupling_matrix**2)
+    assert slope == pytest.approx(1, abs=0.1)
+    ratio = cut.parameters.active_rate.magnitude / whole.parameters.active_rate.magnitude
+    assert ratio == pytest.approx(1, abs=0.1)

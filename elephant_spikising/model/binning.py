@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,9 @@ class Bins:
         Per bin: 1, or less for a partial last bin that was kept.
     covariates
         ``[bin, covariate]``, which enter the local fields of the same bin.
+    even_start
+        Whether both states are equally likely where an epoch starts, as in the paper. Over many
+        trials that would bias a fit, so by default it holds only for a single epoch.
     """
 
     size: float
@@ -53,6 +57,7 @@ class Bins:
     first: Array
     width: Array
     covariates: Array
+    even_start: bool
 
     @property
     def n_bins(self) -> int:
@@ -73,6 +78,14 @@ class Bins:
     @property
     def blocks(self) -> list[slice]:
         return [slice(at, min(at + BLOCK, self.n_bins)) for at in range(0, self.n_bins, BLOCK)]
+
+    @cached_property
+    def occupancy(self) -> Array:
+        """Per unit, the share of bins that hold a spike; at least one bin's worth."""
+        indices = (self.of_unit(self.placement.bin, unit) for unit in range(self.n_units))
+        return (
+            np.array([np.count_nonzero(own[1:] != own[:-1]) + 1 for own in indices]) / self.n_bins
+        )
 
     def of_unit(self, values: Array, unit: int) -> Array:
         """One unit's part of an array of `placement`."""
@@ -124,7 +137,9 @@ def bin_spikes(
             train, spikes.epochs, edges, width, bin_size, tolerance, out, offsets[unit]
         )
     placement = Placement(offsets, *(column[: offsets[-1]] for column in columns))
-    return Bins(bin_size, placement, edges, first, width, np.empty((edges[-1], 0), dtype))
+    return Bins(
+        bin_size, placement, edges, first, width, np.empty((edges[-1], 0), dtype), len(n_bins) == 1
+    )
 
 
 def _tolerance(spikes: Spikes, bin_size: float) -> float:

@@ -15,7 +15,7 @@ from .._threads import SERIAL, Threads
 from ._elementary import decay
 from .binning import BLOCK, Bins
 from .likelihood import observation_field
-from .state import Model
+from .state import Emission, Model
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
 CACHE_BYTES = 512 * 2**20
@@ -141,11 +141,23 @@ def e_step_named(name: str) -> EStep:
     return _E_STEPS[name]
 
 
+def typical_field(bins: Bins, emission: Emission) -> Array:
+    """Roughly the log-odds of the active state at which each unit fills its share of bins."""
+    by_chance = np.minimum(emission.inactive_rate, bins.occupancy / 2)
+    share = (bins.occupancy - by_chance) / -np.expm1(-emission.active_rate)
+    return logit(np.minimum(share, 0.9))
+
+
+def start_field(bins: Bins, model: Model) -> Array:
+    """Each unit's eta in the first bin of an epoch."""
+    return np.zeros(model.n_units) if bins.even_start else typical_field(bins, model.emission)
+
+
 def _bias(bins: Bins, model: Model, span: slice) -> Array:
-    """The part of eta that does not come from other units; zero where an epoch starts."""
+    """The part of eta that does not come from other units."""
     bias = bins.covariates[span] @ model.weights[:, model.n_units :].T.astype(bins.dtype)
     bias += model.local_field.astype(bins.dtype)
-    bias[bins.first[span]] = 0
+    bias[bins.first[span]] = start_field(bins, model)
     return bias
 
 

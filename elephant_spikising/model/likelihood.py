@@ -266,7 +266,7 @@ def score_block(
     """The log-likelihood of some units' spikes with each bin's own state summed out.
 
     `mean_field` (eta) and `reaction` (R, or empty) are ``[unit, bin]``. `follows` is 1 for a bin
-    with a predecessor, and 0 for the first of an epoch, whose states are equally likely.
+    with a predecessor, and 0 for the first of an epoch, whose eta is no function of the weights.
 
     Returns, per unit: the value; its gradient in the unit's own parameters; and the residuals
     m - p, its derivative in eta. With `curvature` also the summed outer products of the scores,

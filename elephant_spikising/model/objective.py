@@ -14,7 +14,7 @@ import numpy as np
 
 from .._spikes import Array
 from .._threads import Threads
-from .latent import Activity, Block
+from .latent import Activity, Block, start_field
 from .likelihood import FIELD, score_block
 from .state import Model
 
@@ -45,7 +45,7 @@ def block_terms(
     bins = activity.bins
     mean_field = model.weights[units].astype(bins.dtype) @ block.inputs.T
     mean_field += model.local_field[units, None].astype(bins.dtype)
-    mean_field[:, bins.first[block.span]] = 0
+    mean_field[:, bins.first[block.span]] = start_field(bins, activity.model)[units, None]
     reaction = mean_field[:0] if block.reaction is None else block.reaction.T[units].copy()
     return score_block(
         bins.placement,

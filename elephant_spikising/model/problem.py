@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit
 
 from .._spikes import Array
 from .binning import Bins
+from .latent import typical_field
 from .likelihood import ACTIVE, FIELD, GAINS, INACTIVE, RECOVERY, REFRACTORY
 from .priors import CouplingPrior, EmissionPrior
 from .state import Emission, Model
@@ -82,9 +82,7 @@ class Problem:
     def start(self, initial: Model | None = None) -> Model:
         """Unconnected units at their observed rates; or `initial`, made admissible."""
         if initial is None:
-            rate, (active, inactive) = self.bins.counts / self.bins.n_bins, self.anchor[:2]
-            share = (_occupancy(self.bins) - inactive.clip(max=rate / 2)) / -np.expm1(-active)
-            field = logit(np.clip(share, 0.1 / self.bins.n_bins, 0.9))
+            field = typical_field(self.bins, self.anchor)
             initial = Model(np.zeros((self.bins.n_units, self.n_inputs)), field, self.anchor)
         return self.unpack(np.clip(self.pack(initial), *self.bounds()))
 
@@ -156,15 +154,9 @@ class Problem:
         return [_COLUMNS[name] for name in self.fixed]
 
 
-def _occupancy(bins: Bins) -> Array:
-    """Per unit, the share of bins that hold a spike."""
-    indices = (bins.of_unit(bins.placement.bin, unit) for unit in range(bins.n_units))
-    return np.array([np.count_nonzero(each[1:] != each[:-1]) + 1 for each in indices]) / bins.n_bins
-
-
 def _guess_emission(bins: Bins, ceiling: Array, knots: Array) -> Emission:
     """Start from the binned picture, in which a bin is active about when it holds a spike."""
-    occupancy = _occupancy(bins)
+    occupancy = bins.occupancy
     intervals = (bins.of_unit(bins.placement.interval, unit)[:4096] for unit in range(bins.n_units))
     return Emission(
         active_rate=2 * bins.counts / (occupancy * bins.n_bins),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import quantities as pq
@@ -21,6 +23,7 @@ def test_forward_matches_the_plain_recursion(n_units, dtype, error):
     parameters = reference.network(n_units)
     trains = reference.sample(parameters, 2 * EDGE + 3)
     bins = bin_spikes(prepare_recording(trains, EPOCHS * pq.s).spikes, 0.01, dtype)
+    bins = replace(bins, even_start=True)
     found = latent.forward(bins, to_model(parameters)).states()
     assert found.dtype == dtype
     expected = np.vstack([reference.forward(trains, parameters, each) for each in EPOCHS])
