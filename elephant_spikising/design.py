@@ -18,6 +18,10 @@ from .model.state import Model
 from .recording import Recording, prepare_recording
 from .recording.covariates import Covariates
 
+# The likely size, in log-odds, of a response to an event and of drift. These columns are mostly
+# zero, so scaling them to unit variance would leave their weights free to chase a single burst.
+_EVENT_SIZE, _DRIFT_SIZE = 3.0, 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -34,6 +38,8 @@ class Inputs:
 
     @classmethod
     def of(cls, recording: Recording, covariates: Covariates, shared: bool) -> Inputs:
+        starts, lengths = recording.clock_starts, np.diff(recording.spikes.epochs)[:, 0]
+        covariates.check_events(starts, starts + lengths, recording.trial_of_epoch)
         knots = shared_input.drift_knots(recording.spikes.epochs) + recording.origin
         return cls(covariates, knots if shared else None)
 
@@ -56,6 +62,15 @@ class Inputs:
             return self.covariates.names
         drift = (f"drift at {knot:.0f} s" for knot in self.drift_knots)
         return (*self.covariates.names, *shared_input.POPULATION_NAMES, *drift)
+
+    @property
+    def least_scales(self) -> Array:
+        """Per column. The inverse caps the standard deviation of its weight's prior."""
+        scales = np.zeros(len(self.names))
+        scales[: len(self.covariates.names)] = self.covariates.is_event / _EVENT_SIZE
+        if self.drift_knots is not None:
+            scales[-len(self.drift_knots) :] = 1 / _DRIFT_SIZE
+        return scales
 
     def record(self) -> dict[str, Any]:
         """What a result keeps of them."""
@@ -102,6 +117,7 @@ class Design:
         mean, scale = columns.mean(axis=0), columns.std(axis=0)
         # What varies by rounding alone is constant.
         scale = np.where(scale > 1e-7 * np.abs(mean), scale, np.maximum(np.abs(mean), 1))
+        scale = np.maximum(scale, inputs.least_scales)
         columns -= mean
         columns /= scale
         return cls(replace(bins, covariates=columns.astype(dtype)), mean, scale)

@@ -59,8 +59,13 @@ class _Signal:
 class _Events:
     """A column per stretch of lags: the mean number of events that lie that far back."""
 
+    label: str
     names: tuple[str, ...]
     times: Array
+
+    def act_during(self, starts: Array, stops: Array) -> bool:
+        earliest = np.searchsorted(self.times, starts - EVENT_LAGS[-1] / 1e3)
+        return bool(np.any(np.searchsorted(self.times, stops) > earliest))
 
     def columns(self, starts: Array, stops: Array) -> Array:
         origin = starts[0]
@@ -110,6 +115,26 @@ class Covariates:
         """A name for each column."""
         return _names(self.sets[0])
 
+    @property
+    def is_event(self) -> Array:
+        """For each column, whether it is part of the response to an event."""
+        return np.array([isinstance(each, _Events) for each in self.sets[0] for _ in each.names])
+
+    def check_events(self, starts: Array, stops: Array, trials: Array) -> None:
+        """Refuse events that all miss these epochs, as a fit would ignore them without a word."""
+        owner = trials * (len(self.sets) > 1)
+        for sources in zip(*self.sets, strict=True):
+            events = [source for source in sources if isinstance(source, _Events)]
+            if events and not any(
+                each.act_during(starts[owner == k], stops[owner == k])
+                for k, each in enumerate(events)
+            ):
+                raise ValueError(
+                    f"Covariate {events[0].label} has no event in the time analysed, "
+                    f"{starts.min():g} to {stops.max():g} s. Check the unit and the clock of its "
+                    "times, or leave it out."
+                )
+
     def columns(self, starts: Array, stops: Array, trials: Array) -> Array:
         """``[bin, column]``, for bins given on the clocks of their trials, which are sorted."""
         columns = np.empty((len(starts), len(self.names)))
@@ -137,14 +162,16 @@ def _convert(source: Any, position: int) -> _Signal | _Events:
         source = source.load()
     if not isinstance(source, neo.AnalogSignal | neo.Event):
         raise TypeError(
-            f"A covariate must be a neo.AnalogSignal or a neo.Event, not a {type(source).__name__}."
+            f"A covariate must be a neo.AnalogSignal or a neo.Event, not a {type(source).__name__}"
+            ". Put values on a regular grid into an AnalogSignal, and onset times into an Event."
         )
     name = str(source.name or f"covariate {position}")
     if isinstance(source, neo.Event):
         times = np.sort(magnitude(source.times, pq.s, name))
         if not np.isfinite(times).all():
             raise ValueError(f"Covariate {name!r} has NaN or infinite event times. Remove them.")
-        return _Events(tuple(f"{name}, {a}-{b} ms after" for a, b in pairwise(EVENT_LAGS)), times)
+        names = tuple(f"{name}, {a}-{b} ms after" for a, b in pairwise(EVENT_LAGS))
+        return _Events(repr(name), names, times)
     values = np.array(source.magnitude, dtype=np.float64)
     if not values.size:
         raise ValueError(f"Covariate {name!r} has no samples. Leave it out.")
