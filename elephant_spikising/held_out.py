@@ -20,6 +20,7 @@ from .model.scoring import log_likelihood
 from .parameters import from_model
 from .recording import Recording
 from .recording.covariates import Covariates
+from .recording.flaws import MIN_SPIKES
 from .settings import Settings
 
 # No block is shorter than this many of the largest bins, since a block's first bin is unpredicted.
@@ -74,13 +75,18 @@ class Fold:
     def n_spikes(self) -> int:
         return int(self.held_out.spikes.counts.sum())
 
+    @property
+    def baseline(self) -> float:
+        """The held-out log-likelihood of Poisson units that fire at their training rates."""
+        training, held_out = self.training.spikes, self.held_out.spikes
+        rate = np.maximum(training.counts, 0.5) / training.duration
+        return float(np.sum(held_out.counts * np.log(rate) - rate * held_out.duration))
+
     def score(self, candidates: Sequence[Settings], threads: Threads) -> tuple[Array, Array]:
         """Per candidate, held-out nats above Poisson units; and whether its fit converged.
 
         A fit starts from the one before it if only the prior or the recovery differs.
         """
-        rate = np.maximum(self.training.spikes.counts, 0.5) / self.training.spikes.duration
-        poisson = self.held_out.spikes.counts * np.log(rate) - rate * self.held_out.spikes.duration
         gains, converged = [], []
         latest: dict[tuple[float, bool], dict[str, Any]] = {}
         for settings in candidates:
@@ -97,7 +103,7 @@ class Fold:
             }
             design = Design.of(self.held_out, inputs, size, np.float32, keep_partial=True)
             nats = log_likelihood(design.bins, design.standardised(model), threads)
-            gains.append(np.sum(nats - poisson))
+            gains.append(nats.sum() - self.baseline)
             converged.append(fit.converged)
         return np.array(gains), np.array(converged)
 
@@ -113,6 +119,26 @@ def split(recording: Recording, covariates: Covariates, blocks: Array, n_folds: 
     return [
         Fold.of(recording, covariates, blocks[turn != k], blocks[turn == k]) for k in range(n_folds)
     ]
+
+
+def make_folds(
+    recording: Recording, covariates: Covariates, n_folds: int, bin_sizes: Array
+) -> list[Fold]:
+    """Folds of whole epochs, unless those are too few or too uneven; then of blocks of time."""
+    blocks, fair_share = recording.spikes.epochs, recording.spikes.duration / n_folds
+    if len(blocks) < n_folds or np.diff(blocks).max() > 1.5 * fair_share:
+        blocks = cut_into_blocks(recording, 4 * n_folds, bin_sizes)
+    return check_folds(split(recording, covariates, blocks, n_folds))
+
+
+def check_folds(folds: list[Fold]) -> list[Fold]:
+    for number, fold in enumerate(folds, 1):
+        if np.sum(fold.training.spikes.counts >= MIN_SPIKES) < 2:
+            raise TooFewSpikesError(
+                f"Nearly every spike falls in fold {number} of {len(folds)}, which leaves no pair "
+                "of units to fit without it. Use a longer recording, or more folds."
+            )
+    return folds
 
 
 def score_all(
@@ -136,19 +162,25 @@ def score_row(
     settings: Settings, nats: ArrayLike, counts: ArrayLike, converged: bool
 ) -> dict[str, Any]:
     """A candidate's row of the table, from its gain and the spikes in each fold."""
-    bits, n_spikes = np.divide(nats, np.log(2)), np.asarray(counts)
-    score, n_folds = bits.sum() / max(n_spikes.sum(), 1), len(bits)
-    scatter = np.sum((bits - score * n_spikes) ** 2) * n_folds / max(n_folds - 1, 1)
     return {
         "bin_size_ms": round(1e3 * settings.bin_seconds, 9),
         "prior": settings.prior,
         "recovery": settings.recovery,
         "shared_input": bool(settings.shared_input),
-        "bits_per_spike": float(score),
-        "standard_error": float(np.sqrt(scatter) / max(n_spikes.sum(), 1))
-        if n_folds > 1
-        else np.nan,
+        **pool_folds(nats, counts),
         "converged": bool(converged),
+    }
+
+
+def pool_folds(nats: ArrayLike, counts: ArrayLike) -> dict[str, Any]:
+    """Bits per spike over all folds, with the standard error of that ratio, and in each."""
+    bits, n_spikes = np.divide(nats, np.log(2)), np.asarray(counts)
+    total, n_folds = max(n_spikes.sum(), 1), len(bits)
+    score = bits.sum() / total
+    scatter = np.sum((bits - score * n_spikes) ** 2) * n_folds / max(n_folds - 1, 1)
+    return {
+        "bits_per_spike": float(score),
+        "standard_error": float(np.sqrt(scatter) / total) if n_folds > 1 else np.nan,
         "fold_scores": tuple((bits / np.maximum(n_spikes, 1)).tolist()),
     }
 

@@ -16,7 +16,7 @@ from ._threads import use_threads
 from ._units import magnitude
 from .estimation import check_fit
 from .findings import Finding, warn_once
-from .held_out import cut_into_blocks, score_all, score_row, split
+from .held_out import make_folds, score_all, score_row
 from .model.newton import NewtonSolver
 from .model.priors import DalePrior
 from .parameters import RationalRecovery
@@ -94,9 +94,7 @@ def cross_validate(
     recording = prepare_recording(spiketrains, epochs)
     for candidate in candidates:
         check_fit(recording, candidate, max_bins)
-    trials = len(recording.spikes.epochs) >= n_folds
-    blocks = recording.spikes.epochs if trials else cut_into_blocks(recording, 4 * n_folds, sizes)
-    folds = split(recording, Covariates.of(covariates, recording.n_trials), blocks, n_folds)
+    folds = make_folds(recording, Covariates.of(covariates, recording.n_trials), n_folds, sizes)
     with use_threads(n_jobs) as threads:
         results = score_all([(fold, candidates) for fold in folds], threads, executor)
     gains, converged = map(np.array, zip(*results, strict=True))

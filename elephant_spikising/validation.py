@@ -16,7 +16,7 @@ from .connectivity import Connectivity
 from .design import Design, Inputs, recording_for
 from .estimation import Estimation
 from .findings import Finding, warn_once
-from .held_out import cut_into_blocks, split
+from .held_out import check_folds, cut_into_blocks, split
 from .model.generation import sample
 from .model.rescaling import rescaled_intervals
 from .parameters import to_model
@@ -174,7 +174,8 @@ class Reliability:
     Attributes
     ----------
     correlation : float
-        Pearson's correlation between the halves' couplings, over the pairs tested in both.
+        Pearson's correlation between the halves' couplings, over the pairs tested in both; NaN
+        if there are too few.
     reliability : float
         What two recordings of the full length would give (Spearman-Brown): about the share of
         the couplings' variance that is not noise. Shared input is reliable too.
@@ -187,6 +188,8 @@ class Reliability:
     coupling_matrices: Array
 
     def __repr__(self) -> str:
+        if np.isnan(self.correlation):
+            return "<Reliability undefined: too few couplings differ from zero in both halves>"
         verdict = "the couplings cannot be told from noise"
         if self.reliability >= 0.8:
             verdict = "the recording is long enough for the couplings' pattern"
@@ -228,10 +231,8 @@ def split_half_reliability(
     check_size(recording, settings.bin_seconds, max_bins, dense=settings.e_step != "forward")
     inputs = Inputs.of_fit(connectivity, recording, covariates)
     blocks = cut_into_blocks(recording, 20, [settings.bin_seconds])
-    halves = [
-        Estimation(f.training, inputs, settings)
-        for f in split(recording, inputs.covariates, blocks, 2)
-    ]
+    folds = check_folds(split(recording, inputs.covariates, blocks, 2))
+    halves = [Estimation(fold.training, inputs, settings) for fold in folds]
     with use_threads(n_jobs) as threads:
         fits = [half.run(threads) for half in halves]
     matrices = np.array(

@@ -18,15 +18,17 @@ def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array
 
     Under the model these are independent and exponential. The integral runs on from one epoch
     into the next, because dropping the intervals that short trials cut off would bias the rest.
+    It skips each epoch's first bin, for which the model has no past to predict from.
     """
     emission = model.emission
 
     def of_block(block: Block) -> list[Array]:
-        mean_field = (model.weights @ block.inputs.T + model.local_field[:, None]) * block.follows
+        mean_field = model.weights @ block.inputs.T + model.local_field[:, None]
         span = block.span.start, bins.width[block.span], emission
         return [
             _integrate_intensity(
                 mean_field[unit],
+                bins.first[block.span],
                 emission.active_rate[unit],
                 emission.inactive_rate[unit],
                 *segment_exposures(bins.placement, unit, *span),
@@ -47,6 +49,7 @@ def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array
 @kernel
 def _integrate_intensity(
     mean_field: Array,
+    skipped: Array,
     active: float,
     inactive: float,
     plain: Array,
@@ -59,16 +62,19 @@ def _integrate_intensity(
     Within a bin the intensity mixes the two states' by the odds that the bin's own spikes and
     silence have given so far.
     """
-    integrals, spike = np.zeros(len(spike_bins) + 1), 0
+    integrals, spike, interval = np.zeros(len(spike_bins) + 1), 0, 0
     for t in range(len(mean_field)):
+        if skipped[t]:
+            spike = int(np.searchsorted(spike_bins, t + 1))
+            continue
         log_odds, segment = mean_field[t], t
         while True:
             after = log_odds - active * recovered[segment] + inactive * plain[segment]
             survival = np.logaddexp(0.0, after) - np.logaddexp(0.0, log_odds)
-            integrals[spike] += inactive * plain[segment] - survival
+            integrals[interval] += inactive * plain[segment] - survival
             if spike == len(spike_bins) or spike_bins[spike] != t:
                 break
             log_odds = after + np.log(active * recovery[spike] / inactive)
             segment = len(mean_field) + spike
-            spike += 1
-    return integrals
+            spike, interval = spike + 1, interval + 1
+    return integrals[: interval + 1]
