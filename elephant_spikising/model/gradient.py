@@ -66,15 +66,14 @@ class GradientSolver:
         learning = any(map(problem.learns, EMISSION_NAMES)) or len(problem.anchor.knots) > 0
         for iteration in count():
             activity = e_step(problem.bins, model, threads)
-            types = problem.prior.update_types(model.couplings)
             check = iteration % _CHECK_INTERVAL == 0 or iteration == self.max_iterations
-            point, objective = surface.follow(activity, types, curvature=check)
+            point, objective = surface.follow(activity, curvature=check)
             if check:
                 surface.hold_refractory_periods(point.rows)
                 distance = surface.newton_steps(point, np.arange(model.n_units))[1]
                 if learning and iteration <= self.emission_warmup:
                     distance = np.full_like(distance, np.inf)
-            yield Iterate(model, types, objective, distance, activity.stationary)
+            yield Iterate(model, objective, distance, activity.stationary)
 
             centre = _input_means(activity, threads)
             rate = rate or _safe_rate(activity, centre, threads)

@@ -70,8 +70,7 @@ class NewtonSolver:
         waiting = problem.prior.sign > 0 and not model.couplings.any()
         while True:
             activity = e_step(problem.bins, model, threads)
-            types = problem.prior.update_types(model.couplings * (not waiting))
-            point, objective = surface.follow(activity, types, watch.curvature_is_stale())
+            point, objective = surface.follow(activity, watch.curvature_is_stale(), not waiting)
             steps, distance = surface.newton_steps(point, everyone)
             if waiting and distance.max() <= max(_CLOSE, self.tolerance):
                 waiting, anderson = False, Anderson()
@@ -84,9 +83,7 @@ class NewtonSolver:
                 rows = anderson.retreat()
             else:
                 watch.accept(objective, distance)
-                yield Iterate(
-                    model, types, objective, distance, activity.stationary, watch.troubled()
-                )
+                yield Iterate(model, objective, distance, activity.stationary, watch.troubled())
                 start = point.rows.copy()
                 _m_step(surface, point, steps, distance, lengths, self.tolerance)
                 if distance.max() < _CLOSE or watch.iteration > _PATIENCE:

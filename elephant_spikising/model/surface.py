@@ -29,7 +29,6 @@ class Iterate(NamedTuple):
     """
 
     model: Model
-    types: Array
     objective: float
     distance: Array
     stationary: bool
@@ -58,13 +57,23 @@ class Surface:
         self.low, self.high = problem.bounds()
         self._steps, self._changes = np.zeros((2, len(self.low), _MEMORY, self.low.shape[1]))
 
-    def follow(self, activity: Activity, types: Array, curvature: bool) -> tuple[Point, float]:
-        """Adopt a new E-step. Returns its model as a point, and the paper's MAP objective."""
-        problem, model = self.problem, activity.model
-        self.activity = activity
-        self.penalties = problem.prior.penalties(types, problem.n_inputs - model.n_units)
-        point = self.at(problem.pack(model), np.arange(model.n_units), curvature)
-        return point, free_energy(activity, point.value) - problem.prior.type_cost(types)
+    def follow(
+        self, activity: Activity, curvature: bool, use_types: bool = True
+    ) -> tuple[Point, float]:
+        """Adopt a new E-step, and update the types for it.
+
+        Returns its model as a point, and the paper's MAP objective. Without `use_types`, the
+        M-step's penalties are those of types at their prior.
+        """
+        prior, model = self.problem.prior, activity.model
+        types, n_covariates = prior.update_types(model.couplings), activity.bins.covariates.shape[1]
+        penalties = prior.penalties(types, n_covariates)
+        self.activity, self.penalties = activity, penalties
+        if not use_types:
+            self.penalties = prior.penalties(prior.excitatory_fraction, n_covariates)
+        point = self.at(self.problem.pack(model), np.arange(model.n_units), curvature)
+        relief = self.penalties.linear_cost(model.weights) - penalties.linear_cost(model.weights)
+        return point, free_energy(activity, point.value + relief) - prior.type_cost(types)
 
     def at(self, rows: Array, units: Array, curvature: bool = False) -> Point:
         """Evaluate some of the units, given the rows of all."""

@@ -1,0 +1,222 @@
+"""Time and memory, beside the peers'. Run these on an idle machine.
+
+Each kind of work is first done on a scrap of data, so that compilation is not timed.
+"""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Annotated, Any
+
+import neo
+import numpy as np
+import pandas as pd
+import quantities as pq
+from threadpoolctl import threadpool_limits
+
+from .._threads import use_threads
+from ..findings import DataWarning
+from ..fitting import Iteration
+from ..inference import fit_spikising, infer_connectivity
+from ..io.read import read_spiketrains
+from ..model.binning import bin_spikes
+from ..model.gradient import GradientSolver
+from ..model.latent import forward
+from ..model.objective import evaluate
+from ..parameters import Parameters, to_model
+from ..recording import prepare_recording
+from ..simulation import generate_spiketrains
+from ._outcome import Outcome
+from ._paper import BIN_SIZE, gaussian_parameters, matched_parameters
+from .peers import fit_binned_ising, run_tspe
+
+Jobs = Annotated[int, "the threads that every method gets"]
+Trains = list[neo.SpikeTrain]
+
+# The paper's recipe counts as level with the default solver within this many nats per unit.
+_LEVEL = 0.01
+_MEMORY_CAP = 3 * 10**9
+
+
+def fit(*, quick: bool, jobs: Jobs = 2) -> Outcome:
+    """The paper's Gaussian case, against scikit-learn, the paper's solver and bare BLAS."""
+    n_units, n_bins = (10, 3000) if quick else (100, 50_000)
+    truth = gaussian_parameters(n_units, 1, np.random.default_rng(0))
+    trains = generate_spiketrains(truth, t_stop=n_bins * BIN_SIZE, seed=0)
+    ours = partial(fit_spikising, prior=None, n_jobs=jobs)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        ours(_scrap(trains), solver=GradientSolver(max_iterations=1, emission_warmup=0))
+        fit_binned_ising(_scrap(trains))
+        best, alone = ours(trains), ours(trains, n_jobs=1)
+        newton = _best_time(lambda: ours(trains))
+        serial = _best_time(lambda: ours(trains, n_jobs=1))
+        with threadpool_limits(jobs):
+            binned = _best_time(lambda: fit_binned_ising(trains), repeats=1)
+        goal = best.diagnostics.objective[-1] - _LEVEL * n_units
+        gradient, reached = _time_to_reach(partial(ours, trains), goal)
+    e_step, products = _time_e_step(trains, truth, jobs)
+    recipe = "GradientSolver" + ("" if reached else " (stopped short of that objective)")
+    rows = [
+        ("fit to convergence", newton, "LogisticRegression, a fit per unit", binned),
+        ("fit to convergence", newton, recipe, gradient),
+        ("E-step and every gradient", e_step, "two float32 matrix products", products),
+        ("fit to convergence", newton, "the same on one thread", serial),
+    ]
+    table = pd.DataFrame(rows, columns=["ours", "seconds", "peer", "peer_seconds"])
+    facts = {
+        "spikes": best.spike_counts.sum(),
+        "iterations": best.diagnostics.n_iterations,
+        "same_on_one_thread": best.parameters == alone.parameters,
+    }
+    table["ratio"] = table["seconds"] / table["peer_seconds"]
+    return Outcome({"speed_fit": table, "speed_fit_case": pd.DataFrame([facts])})
+
+
+def pipeline(
+    path: Annotated[Path, "a recording that read_spiketrains opens"], *, quick: bool, jobs: Jobs = 2
+) -> Outcome:
+    """The default analysis of a recording against Elephant's TSPE, each in its own process."""
+    load = partial(_read, path, quick)
+    methods = ("infer_connectivity", "tspe")
+    return Outcome({"speed_pipeline": pd.DataFrame([_apart(m, load, jobs) for m in methods])})
+
+
+def scaling(*, quick: bool, jobs: Jobs = 2) -> Outcome:
+    """Time and memory against units and duration, at 5 Hz and under a 3 GB cap."""
+    cases = [(10, 30), (10, 300)] if quick else [(100, 360), (100, 3600), (400, 3600)]
+    rows = [
+        _apart("infer_connectivity", partial(_simulate, *case), jobs, _MEMORY_CAP) for case in cases
+    ]
+    return Outcome({"speed_scaling": pd.DataFrame(rows)})
+
+
+def start(*, quick: bool) -> Outcome:
+    """The cost of importing the package, and of compiling in a first and a second process."""
+    importing = "import neo; start = time.perf_counter(); import elephant_spikising"
+    analysis = (
+        f"from {__name__} import _simulate, fit_spikising, infer_connectivity as analyse;"
+        f"trains = _simulate(5, 20); start = time.perf_counter();"
+        f"{'fit_spikising' if quick else 'analyse'}(trains)"
+    )
+    with tempfile.TemporaryDirectory() as empty:
+        cache = {} if quick else {"NUMBA_CACHE_DIR": empty}
+        rows = [
+            ("import, after Neo's", *_in_new_process(importing, cache)),
+            ("a tiny analysis, first process", *_in_new_process(analysis, cache)),
+            ("a tiny analysis, second process", *_in_new_process(analysis, cache)),
+        ]
+    return Outcome({"speed_start": pd.DataFrame(rows, columns=["work", "seconds", "compiled"])})
+
+
+def _best_time(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def _time_to_reach(run: Callable[..., object], goal: float) -> tuple[float, bool]:
+    """How long the paper's solver, without a warm-up, takes to reach an objective."""
+
+    class Reached(Exception):
+        pass
+
+    def watch(state: Iteration) -> None:
+        if state.objective >= goal:
+            raise Reached
+
+    began, reached = time.perf_counter(), False
+    try:
+        run(solver=GradientSolver(emission_warmup=0, max_iterations=300), callback=watch)
+    except Reached:
+        reached = True
+    return time.perf_counter() - began, reached
+
+
+def _time_e_step(trains: Trains, truth: Parameters, jobs: int) -> tuple[float, float]:
+    bins = bin_spikes(prepare_recording(trains).spikes, float(truth.bin_size), np.float32)
+    model, units = to_model(truth), np.arange(truth.n_units)
+    with use_threads(jobs) as threads:
+        ours = _best_time(lambda: evaluate(forward(bins, model, threads), model, units, threads), 5)
+    states, couplings = forward(bins, model).states(), model.couplings.astype(np.float32)
+    with threadpool_limits(jobs):
+        return ours, _best_time(lambda: states.T @ (states @ couplings), 5)
+
+
+def _scrap(trains: Trains) -> Trains:
+    busiest = sorted(trains, key=len)[-5:]
+    begin, length = trains[0].t_start, min(trains[0].duration, 20 * pq.s)
+    return [train.time_slice(begin, begin + length) for train in busiest]
+
+
+def _read(path: Path, quick: bool) -> Trains:
+    trains = read_spiketrains(path)
+    return _scrap(trains) if quick else trains
+
+
+def _simulate(n_units: int, duration: float) -> Trains:
+    """A sample of the model at about 5 Hz, in which a unit has ten inputs."""
+    rng = np.random.default_rng(0)
+    couplings = rng.normal(0, 0.7, (n_units, n_units)) * (rng.random((n_units,) * 2) < 10 / n_units)
+    truth = matched_parameters(
+        couplings, rng, mean_field=-3.25, rates=(2, 0.005), refractory_period=0.1
+    )
+    return generate_spiketrains(truth, t_stop=duration * pq.s, seed=0)
+
+
+def _apart(method: str, load: Callable[[], Trains], jobs: int, cap: int = 0) -> dict[str, Any]:
+    """Run one method in a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measure, method, load, jobs, cap).result()
+
+
+def _measure(method: str, load: Callable[[], Trains], jobs: int, cap: int) -> dict[str, Any]:
+    linux = sys.platform == "linux"
+    if cap and linux:
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+    warnings.simplefilter("ignore", DataWarning)
+    work: Callable[[Trains], Any] = partial(infer_connectivity, n_jobs=jobs)
+    work = run_tspe if method == "tspe" else work
+    trains = load()
+    with threadpool_limits(jobs):
+        work(_scrap(trains))
+        began = time.perf_counter()
+        result = work(trains)
+        seconds = time.perf_counter() - began
+    # Unlike getrusage's, this peak does not start from the parent's.
+    status = Path("/proc/self/status").read_text() if linux else "VmHWM: nan"
+    return {
+        "method": method,
+        "units": len(trains),
+        "duration_s": float(trains[0].duration.rescale(pq.s)),
+        "spikes": sum(map(len, trains)),
+        "bin_size_ms": 1 if method == "tspe" else 1e3 * float(result.parameters.bin_size),
+        "seconds": seconds,
+        "peak_memory_gb": float(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9,
+    }
+
+
+def _in_new_process(code: str, environment: dict[str, str]) -> tuple[float, int]:
+    """The seconds from where `code` sets ``start``, and how many functions numba compiled."""
+    done = subprocess.run(
+        [sys.executable, "-c", f"import time; {code}; print(time.perf_counter() - start)"],
+        env=os.environ | environment | {"NUMBA_DEBUG_CACHE": "1"},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return float(done.stdout.split()[-1]), done.stdout.count("data saved to")
