@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from .._spikes import Array
 from .._threads import Threads
 from .network import Network, facing, in_counts, joined
-from .whitening import whiten
+from .whitening import smoothed, whiten
 
 # A synapse is called about four times in five once it stands this many standard errors out.
 DETECTABLE_SCORE = 5.0
@@ -53,7 +53,12 @@ def measure(network: Network, threads: Threads) -> Sizes:
         known = network.expected[rows] + joined(network.bumps[rows])
         rest = network.counts[rows, network.window] - sizes.kernel[rows]
         noise = network.residual(rows, rest - known * np.sqrt(network.levels[rows]))
-        sizes.baseline[rows] = np.maximum(rest - noise, 0)
+        # Whitening hid the slow part of a burst's mound from the fit, but the counts still hold it.
+        width = 3 / network.shapes.bin_size
+        slow = smoothed(noise, width)
+        chance = network.levels[rows].mean(axis=1) / (2 * np.sqrt(np.pi) * width)
+        share = np.maximum(1 - 2 * chance / ((slow**2).mean(axis=1) + 1e-9), 0)
+        sizes.baseline[rows] = np.maximum(rest - noise + share[:, None] * slow, 0)
 
     list(threads.map(measure_block, network.blocks()))
     return sizes
