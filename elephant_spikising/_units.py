@@ -9,6 +9,9 @@ import quantities as pq
 
 from ._spikes import Array
 
+# `quantities` converts so slowly that thousands of trials would otherwise take minutes.
+_FACTORS: dict[tuple[str, str], float] = {}
+
 
 def magnitude(value: Any, unit: pq.Quantity, name: str) -> Array:
     """A quantity's float64 magnitude in `unit`, which is ``pq.s`` or ``pq.Hz``."""
@@ -22,12 +25,14 @@ def magnitude(value: Any, unit: pq.Quantity, name: str) -> Array:
             f"as in {example}, after `import quantities as pq`."
         )
     try:
-        factor = float(value.units.rescale(unit))
+        key = value.dimensionality.string, kind
+        if key not in _FACTORS:
+            _FACTORS[key] = float(value.units.rescale(unit))
     except ValueError:
         raise ValueError(
             f"{name} must be a {kind}, such as {example}, but is in {value.dimensionality}."
         ) from None
-    return np.asarray(value.magnitude, dtype=np.float64) * factor
+    return np.asarray(value.magnitude, dtype=np.float64) * _FACTORS[key]
 
 
 def seconds(value: Any, name: str, *, positive: bool = False) -> float:

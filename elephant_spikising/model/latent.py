@@ -155,8 +155,9 @@ def start_field(bins: Bins, model: Model) -> Array:
 
 def _bias(bins: Bins, model: Model, span: slice) -> Array:
     """The part of eta that does not come from other units."""
-    bias = bins.covariates[span] @ model.weights[:, model.n_units :].T.astype(bins.dtype)
-    bias += model.local_field.astype(bins.dtype)
+    bias = np.tile(model.local_field.astype(bins.dtype), (span.stop - span.start, 1))
+    if bins.covariates.size:
+        bias += bins.covariates[span] @ model.weights[:, model.n_units :].T.astype(bins.dtype)
     bias[bins.first[span]] = start_field(bins, model)
     return bias
 

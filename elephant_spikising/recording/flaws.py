@@ -64,7 +64,7 @@ def clean_times(
     train: neo.SpikeTrain, unit: int, window: Array, precision: float, tally: Tally
 ) -> Array:
     """A train's times in seconds, sorted and distinct."""
-    times = magnitude(train.times, pq.s, "A spike train").ravel()
+    times = magnitude(train, pq.s, "A spike train").ravel()
     if not np.isfinite(times).all():
         n_nan = np.isnan(times).sum()
         what = f"{n_nan} NaN" if n_nan else f"{np.isinf(times).sum()} infinite"
