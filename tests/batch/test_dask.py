@@ -3,6 +3,8 @@
 import json
 import os
 import socket
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import pandas as pd
 import pytest
@@ -33,11 +35,22 @@ def client():
 
 
 @pytest.fixture(scope="module")
-def serial(tmp_path_factory):
+def fresh():
+    """Runs serial work in a process that, like the workers, loads its kernels from the cache.
+
+    Kernels round differently in the process that compiled them, which may be this one.
+    """
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        yield lambda *call, **options: pool.submit(*call, **options).result()
+
+
+@pytest.fixture(scope="module")
+def serial(fresh, tmp_path_factory):
     """The inputs, the folder of their results without a cluster, and its summary."""
     root = tmp_path_factory.mktemp("serial")
     paths = [write_plate(root / "plate.csv"), write_recording(root / "one.csv", seed=5)]
-    return paths, root / "out", es.run_batch(paths, root / "out", report=False, n_jobs=1)
+    es.run_batch(paths, root / "fills_the_cache", report=False, n_jobs=1)
+    return paths, root / "out", fresh(es.run_batch, paths, root / "out", report=False, n_jobs=1)
 
 
 def assert_same_results(output, serial):
@@ -50,11 +63,14 @@ def assert_same_results(output, serial):
     assert (output / "summary.csv").read_bytes() == (expected / "summary.csv").read_bytes()
 
 
-def test_folds_equal_the_serial_ones(client, serial):
+def test_folds_equal_the_serial_ones(client, serial, fresh):
     trains = es.read_spiketrains(serial[0][1])
     options = {"bin_size": [10, 20] * pq.ms, "n_folds": 3, "n_jobs": 1}
+    here = es.cross_validate(trains, **options)
     remote = es.cross_validate(trains, executor=client.get_executor(pure=False), **options)
-    pd.testing.assert_frame_equal(remote, es.cross_validate(trains, **options), check_exact=True)
+    expected = fresh(es.cross_validate, trains, **options)
+    pd.testing.assert_frame_equal(remote, expected, check_exact=True)
+    assert remote["bin_size_ms"].tolist() == here["bin_size_ms"].tolist()
 
 
 def test_command_uses_a_scheduler_and_resumes(client, serial, tmp_path, capsys):
