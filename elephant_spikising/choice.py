@@ -33,6 +33,8 @@ _PRIORS = tuple(DalePrior(l1_penalty=l1) for l1 in (0.5, 2.0, 8.0))
 _BUDGET, _LEAST_TIME = 16_000, 100.0
 # Stopping two standard errors short costs a unit about two nats, far less than settings differ by.
 _QUICK = NewtonSolver(tolerance=2.0, max_iterations=15)
+# The share by which a score must exceed that of the paper's setting.
+_CLEAR = 0.05
 
 Row = dict[str, Any]
 
@@ -70,7 +72,7 @@ def choose_settings(
             rough = replace(settings, solver=_QUICK, e_step="forward")
             candidates = [replace(rough, **{name: value}) for value in options[name]]
             scored = _score(fold, candidates, rows, threads, executor)
-            best = int(np.argmax([row["bits_per_spike"] for row in scored]))
+            best = _winner(name, options[name], scored)
             settings = replace(settings, **{name: options[name][best]})
             reasons.append(_reason(name, scored, best, fold))
     except TooFewSpikesError:
@@ -113,6 +115,21 @@ def _score(
     return [known[key] for key in keys]
 
 
+def _winner(name: str, values: Sequence[Any], rows: Sequence[Row]) -> int:
+    """The best candidate; but the paper's bin size and prior stay unless clearly beaten.
+
+    A slight gain in prediction often comes from a cell's own regularity or from dropping weak
+    couplings, and neither gives a better network.
+    """
+    scores = [row["bits_per_spike"] for row in rows]
+    best, usual = int(np.argmax(scores)), getattr(Settings(), name)
+    for index, value in enumerate(values):
+        close = scores[best] - scores[index] < _CLEAR * abs(scores[index])
+        if name != "shared_input" and value == usual and close:
+            return index
+    return best
+
+
 def _reason(name: str, rows: Sequence[Row], best: int, fold: Fold) -> str:
     if name == "bin_size":
         subject, labels = "The bin size", [f"{row['bin_size_ms']:g} ms" for row in rows]
@@ -123,7 +140,9 @@ def _reason(name: str, rows: Sequence[Row], best: int, fold: Fold) -> str:
     scores = (
         f"{label}: {row['bits_per_spike']:.3f}" for label, row in zip(labels, rows, strict=True)
     )
+    top = rows[best]["bits_per_spike"] == max(row["bits_per_spike"] for row in rows)
+    verdict = "best predicted" if top else f"no other beat by {_CLEAR:.0%} on"
     return (
-        f"{subject} is {labels[best]}, which best predicted {fold.held_out.spikes.duration:.3g} s "
-        f"of held-out time (in bits per spike, {'; '.join(scores)})."
+        f"{subject} is {labels[best]}, which {verdict} {fold.held_out.spikes.duration:.3g} s of "
+        f"held-out time (in bits per spike, {'; '.join(scores)})."
     )

@@ -120,7 +120,13 @@ class Design:
         scale = np.maximum(scale, inputs.least_scales)
         columns -= mean
         columns /= scale
-        return cls(replace(bins, covariates=columns.astype(dtype)), mean, scale)
+        bins = replace(bins, covariates=columns.astype(dtype))
+        if inputs.drift_knots is not None:
+            first = len(inputs.covariates.names)
+            own = slice(first, first + len(shared_input.POPULATION_NAMES))
+            population = shared_input.count_population(bins, first, mean[own], scale[own])
+            bins = replace(bins, population=population)
+        return cls(bins, mean, scale)
 
     def standardised(self, model: Model) -> Model:
         """A model of the covariates as the user has them, as one of the columns in `bins`."""

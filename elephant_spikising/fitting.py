@@ -32,6 +32,8 @@ from .settings import Settings
 _UNCERTAIN = 0.03
 # A unit's states are idle when the inactive rate is over this share of its mean rate.
 _IDLE = 0.95
+# A coupling of this size changes the odds of being active more than 20,000-fold.
+_EXTREME = 10.0
 
 
 @dataclass(frozen=True)
@@ -135,10 +137,19 @@ def _about_the_model(
     if fit.problem.learns("inactive_rate") and (ids := recording.ids_of(idle)):
         message = (
             f"{name_units(ids)}: the inactive state accounts for nearly every spike, as for a "
-            "Poisson train, so their couplings are poorly determined. A smaller bin_size, or "
-            "emission_prior=EmissionPrior(spike_fraction=1), keeps the states in use."
+            "Poisson train, so their couplings are poorly determined. An emission_prior keeps both "
+            "states in use."
         )
         found.append(Finding("idle_states", message, ids))
+    extreme = np.zeros_like(tested)
+    extreme[tested] = np.abs(fit.last.model.couplings).max(axis=0) > _EXTREME
+    if ids := recording.ids_of(extreme):
+        message = (
+            f"{name_units(ids)}: some outgoing couplings exceed {_EXTREME:g} in size. These usually "
+            "magnify a faint trace of shared input in a source that is seldom active: do not "
+            "interpret them. An l2_penalty in the prior removes them."
+        )
+        found.append(Finding("extreme_couplings", message, ids))
     if activity.reaction is not None:
         m = activity.states().astype(np.float64)
         unknown = np.sum(m * (1 - m)) / np.sum(len(m) * m.mean(0) * (1 - m.mean(0)))

@@ -297,3 +297,26 @@ def test_cutting_a_recording_into_short_trials_does_not_shrink_the_couplings():
     assert slope == pytest.approx(1, abs=0.1)
     ratio = cut.parameters.active_rate.magnitude / whole.parameters.active_rate.magnitude
     assert ratio == pytest.approx(1, abs=0.1)
+
+
+def test_cells_that_burst_alone_do_not_inhibit_each_other_under_shared_input():
+    rng = np.random.default_rng(0)
+    trains = []
+    for unit in "abc":
+        onsets = rng.uniform(0, 299, 600)
+        bursts = [t + np.cumsum(0.003 + rng.exponential(0.02, rng.integers(1, 6))) for t in onsets]
+        trains.append(train(np.sort(np.concatenate(bursts)), unit, 300))
+    table = fit(trains, bin_size=20 * pq.ms, shared_input=True).couplings()
+    assert (table["coupling"].abs() < 3.3 * table["standard_error"]).all()
+
+
+def test_slow_cells_that_never_fire_twice_in_a_bin_keep_their_coupling():
+    rng = np.random.default_rng(0)
+    source, other, alone = (np.cumsum(0.02 + rng.exponential(0.5, 1500)) for _ in range(3))
+    target = np.sort(np.append(alone, source[rng.random(source.size) < 0.1] + 0.01))
+    target = target[np.diff(target, prepend=-1) > 0.02]
+    trains = [train(t[t < 700], unit, 700) for unit, t in enumerate([source, target, other])]
+    result = fit(trains)
+    assert result.coupling_matrix[1, 0] > 5 * result.standard_error_matrix[1, 0]
+    rates = result.spike_counts / 700
+    assert (result.parameters.inactive_rate.magnitude <= 0.501 * rates).all()

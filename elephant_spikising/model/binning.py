@@ -32,6 +32,16 @@ class Placement(NamedTuple):
     tail: Array  # until the next spike or the end of the bin
 
 
+class Population(NamedTuple):
+    """What `shared_input` needs to count the spikes of all units but one."""
+
+    column: int  # the first of its columns among the covariates
+    before: Array  # the spikes of all units before each bin
+    since_start: Array  # the bins of its epoch before each bin
+    mean: Array  # of each column, for standardising
+    scale: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Bins:
     """The bins of all epochs, one after another.
@@ -49,6 +59,8 @@ class Bins:
     even_start
         Whether both states are equally likely where an epoch starts, as in the paper. Over many
         trials that would bias a fit, so by default it holds only for a single epoch.
+    population
+        Given if some of the covariates count the population's spikes.
     """
 
     size: float
@@ -58,6 +70,7 @@ class Bins:
     width: Array
     covariates: Array
     even_start: bool
+    population: Population | None = None
 
     @property
     def n_bins(self) -> int:

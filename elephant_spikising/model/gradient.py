@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -14,7 +14,7 @@ from ._settings import check_count, check_numbers
 from .emission import update_emission
 from .latent import Activity, Block, EStep
 from .likelihood import FIELD
-from .objective import total
+from .objective import mean_field_of, total
 from .problem import EMISSION_NAMES, Problem
 from .state import Model
 from .surface import Iterate, Point, Surface
@@ -110,11 +110,11 @@ def _proximal_step(surface: Surface, point: Point, centre: Array, rate: float) -
 
 def _solve_fields(activity: Activity, weights: Array, field: Array, threads: Threads) -> Array:
     """The fields at which each unit's predicted activity sums to its inferred activity."""
-    dtype = activity.bins.dtype
-    incoming = weights.T.astype(dtype)
+    model = replace(activity.model, weights=weights, local_field=field)
 
     def sums(block: Block) -> list[Array]:
-        p = (1 + np.tanh((block.inputs @ incoming + field.astype(dtype)) / 2)) / 2
+        mean_field, *_ = mean_field_of(activity, block, model, np.arange(model.n_units))
+        p = (1 + np.tanh(mean_field.T / 2)) / 2
         return [block.follows @ (block.states - p), block.follows @ (p * (1 - p))]
 
     for attempt in range(30):
@@ -122,7 +122,7 @@ def _solve_fields(activity: Activity, weights: Array, field: Array, threads: Thr
         # A shrinking limit keeps Newton's method from cycling on the flat ends of the sigmoid.
         limit = 2 * 0.8**attempt
         change = np.clip(excess / np.maximum(slope, 1e-6), -limit, limit)
-        field = field + change
+        model = replace(model, local_field=model.local_field + change)
         if np.abs(change).max() < 1e-3:
             break
-    return field
+    return model.local_field

@@ -15,6 +15,7 @@ from .._threads import SERIAL, Threads
 from ._elementary import decay
 from .binning import BLOCK, Bins
 from .likelihood import observation_field
+from .shared_input import others
 from .state import Emission, Model
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
@@ -153,11 +154,22 @@ def start_field(bins: Bins, model: Model) -> Array:
     return np.zeros(model.n_units) if bins.even_start else typical_field(bins, model.emission)
 
 
+def split_weights(weights: Array, columns: slice, values: Array) -> tuple[Array, Array]:
+    """The weights of the inputs that all units share; and what the rest add to eta, per bin."""
+    common = weights.astype(values.dtype)
+    if not values.size:
+        return common, np.zeros(1, values.dtype)
+    own = (common[:, None, columns] @ values)[:, 0]
+    common[:, columns] = 0
+    return common, own
+
+
 def _bias(bins: Bins, model: Model, span: slice) -> Array:
     """The part of eta that does not come from other units."""
     bias = np.tile(model.local_field.astype(bins.dtype), (span.stop - span.start, 1))
     if bins.covariates.size:
-        bias += bins.covariates[span] @ model.weights[:, model.n_units :].T.astype(bins.dtype)
+        common, own = split_weights(model.weights, *others(bins, span, np.arange(bins.n_units)))
+        bias += bins.covariates[span] @ common[:, model.n_units :].T + own.T
     bias[bins.first[span]] = start_field(bins, model)
     return bias
 

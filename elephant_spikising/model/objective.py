@@ -14,8 +14,9 @@ import numpy as np
 
 from .._spikes import Array
 from .._threads import Threads
-from .latent import Activity, Block, start_field
+from .latent import Activity, Block, split_weights, start_field
 from .likelihood import FIELD, score_block
+from .shared_input import others
 from .state import Model
 
 
@@ -38,16 +39,46 @@ class Evaluation(NamedTuple):
     curvature: Curvature | None
 
 
+class Terms(NamedTuple):
+    """What `score_block` returns, then the inputs that differ between units and their values."""
+
+    value: Array
+    own_gradient: Array
+    residuals: Array
+    outer: Array
+    information: Array
+    columns: slice
+    values: Array
+
+    def weigh(self, weights: Array, inputs: Array, squared: bool = False) -> Array:
+        """Each unit's inputs, or their squares, summed over bins with its own weights."""
+        sums = weights @ (inputs**2 if squared else inputs)
+        values = self.values**2 if squared else self.values
+        sums[:, self.columns] = (values @ weights[..., None])[..., 0]
+        return sums
+
+
+def mean_field_of(
+    activity: Activity, block: Block, model: Model, units: Array
+) -> tuple[Array, slice, Array]:
+    """These units' eta as ``[unit, bin]``, with what `others` gave for them."""
+    bins = activity.bins
+    columns, values = others(bins, block.span, units)
+    common, own = split_weights(model.weights[units], columns, values)
+    mean_field = common @ block.inputs.T
+    mean_field += own + model.local_field[units, None].astype(bins.dtype)
+    mean_field[:, bins.first[block.span]] = start_field(bins, activity.model)[units, None]
+    return mean_field, columns, values
+
+
 def block_terms(
     activity: Activity, block: Block, model: Model, units: Array, curvature: bool
-) -> tuple[Array, ...]:
+) -> Terms:
     """`score_block` for these units, under the parameters of `model`."""
     bins = activity.bins
-    mean_field = model.weights[units].astype(bins.dtype) @ block.inputs.T
-    mean_field += model.local_field[units, None].astype(bins.dtype)
-    mean_field[:, bins.first[block.span]] = start_field(bins, activity.model)[units, None]
+    mean_field, columns, values = mean_field_of(activity, block, model, units)
     reaction = mean_field[:0] if block.reaction is None else block.reaction.T[units].copy()
-    return score_block(
+    scores = score_block(
         bins.placement,
         block.span.start,
         bins.width[block.span],
@@ -58,6 +89,7 @@ def block_terms(
         reaction,
         curvature,
     )
+    return Terms._make([*scores, columns, values])
 
 
 def evaluate(
@@ -67,17 +99,15 @@ def evaluate(
     share = (1 / np.maximum(activity.bins.counts[units], 1)).astype(activity.bins.dtype)
 
     def sums(block: Block) -> list[Array]:
-        value, own, residuals, outer, weights = block_terms(
-            activity, block, model, units, curvature
-        )
-        inputs = block.inputs
+        terms, inputs = block_terms(activity, block, model, units, curvature), block.inputs
+        slopes = [terms.value, terms.weigh(terms.residuals, inputs), terms.own_gradient]
         if not curvature:
-            return [value, residuals @ inputs, own]
-        np.abs(weights, out=weights)
+            return slopes
+        weights = np.abs(terms.information)
         root = np.sqrt(share @ weights)[:, None]
         scaled = np.hstack([root * inputs, root])
-        moments = [weights.sum(axis=1), weights @ inputs, weights @ inputs**2, scaled.T @ scaled]
-        return [value, residuals @ inputs, own, outer, *moments]
+        moments = [terms.weigh(weights, inputs, squared) for squared in (False, True)]
+        return [*slopes, terms.outer, weights.sum(axis=1), *moments, scaled.T @ scaled]
 
     value, of_weights, of_own, *rest = total(activity.map(sums, threads))
     return Evaluation(value, np.hstack([of_weights, of_own]), _curvature(*rest) if rest else None)

@@ -24,6 +24,9 @@ _MAX_WEIGHT = 50.0
 _MAX_LOG = 20.0
 # The weight of the priors on the inactive rate and the recovery time, against the active rate's.
 _LESSER_PRIOR = 0.05
+# The prior also keeps the inactive rate under this share of the unit's mean rate. A slow cell
+# would otherwise be described as never active, and so as coupled to nothing.
+_INACTIVE_SHARE = 0.5
 
 _COLUMNS = {
     "active_rate": ACTIVE,
@@ -126,6 +129,8 @@ class Problem:
         np.fill_diagonal(high[:, :n_units], 0)
         low = -high
         low[:, self.n_inputs + REFRACTORY] = 0
+        if self.emission_prior and self.learns("inactive_rate"):
+            own[:, INACTIVE] = np.log(_INACTIVE_SHARE * self.bins.counts / self.bins.n_bins)
         return low, high
 
     def prior_strengths(self) -> Array:

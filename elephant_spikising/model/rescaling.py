@@ -10,6 +10,7 @@ from .._threads import Threads
 from .binning import Bins
 from .latent import Block, forward
 from .likelihood import segment_exposures
+from .objective import mean_field_of
 from .state import Model
 
 
@@ -20,10 +21,10 @@ def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array
     into the next, because dropping the intervals that short trials cut off would bias the rest.
     It skips each epoch's first bin, for which the model has no past to predict from.
     """
-    emission = model.emission
+    emission, activity = model.emission, forward(bins, model, threads)
 
     def of_block(block: Block) -> list[Array]:
-        mean_field = model.weights @ block.inputs.T + model.local_field[:, None]
+        mean_field, *_ = mean_field_of(activity, block, model, np.arange(bins.n_units))
         span = block.span.start, bins.width[block.span], emission
         return [
             _integrate_intensity(
@@ -38,7 +39,7 @@ def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array
 
     intervals: list[list[Array]] = [[] for _ in range(bins.n_units)]
     carried = np.zeros(bins.n_units)
-    for block in forward(bins, model, threads).map(of_block, threads):
+    for block in activity.map(of_block, threads):
         for unit, pieces in enumerate(block):
             pieces[0] += carried[unit]
             intervals[unit].append(pieces[:-1])

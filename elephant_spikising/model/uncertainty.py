@@ -15,6 +15,7 @@ from .latent import Activity, Block
 from .objective import block_terms, evaluate, total
 from .priors import CouplingPrior
 from .proximal import initial_matrix
+from .shared_input import others
 
 # Exact matrices cost units**3 * bins multiplications, and units**3 numbers of memory. Past these
 # limits the inputs' correlations are pooled over units, as in the solver.
@@ -44,8 +45,8 @@ def standard_errors(activity: Activity, prior: CouplingPrior, threads: Threads) 
     precision = np.append(precision, _VAGUE)
 
     def of_unit(unit: int) -> Array:
-        others = np.delete(np.arange(n_inputs + 1), unit)
-        variance = _variances(information(unit)[np.ix_(others, others)], precision[others])
+        kept = np.delete(np.arange(n_inputs + 1), unit)
+        variance = _variances(information(unit)[np.ix_(kept, kept)], precision[kept])
         return np.insert(np.sqrt(variance[:-1]), unit, np.nan)
 
     return np.array(list(threads.map(of_unit, range(n_units))))
@@ -61,18 +62,25 @@ def _exact(activity: Activity, threads: Threads) -> Callable[[int], Array]:
     rows = max(128, 2**19 // len(upper[0]))
 
     def sums(block: Block) -> list[Array]:
-        weights = block_terms(activity, block, model, np.arange(n_units), True)[-1]
+        terms = block_terms(activity, block, model, np.arange(n_units), True)
+        weights, values = terms.information, terms.values
         inputs = np.column_stack([block.inputs - centre, block.follows])
         packed = weights[:, :rows] @ _pair_products(inputs[:rows])
         for at in range(rows, len(inputs), rows):
             packed += weights[:, at : at + rows] @ _pair_products(inputs[at : at + rows])
-        return [packed]
+        # The rows of the inputs that differ between units.
+        weighted = values * weights[:, None]
+        own_rows = weighted @ inputs
+        own_rows[..., terms.columns] = weighted @ values.transpose(0, 2, 1)
+        return [packed, own_rows]
 
-    (packed,) = total(activity.map(sums, threads))
+    packed, own_rows = total(activity.map(sums, threads))
+    columns, _ = others(activity.bins, slice(0, 1), np.arange(0))
 
     def unpack(unit: int) -> Array:
         matrix = np.empty((n_inputs + 1, n_inputs + 1))
         matrix[upper] = matrix.T[upper] = packed[unit]
+        matrix[columns], matrix[:, columns] = own_rows[unit], own_rows[unit].T
         return matrix
 
     return unpack
