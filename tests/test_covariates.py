@@ -1,5 +1,4 @@
 from dataclasses import replace
-from itertools import pairwise
 
 import neo
 import numpy as np
@@ -42,7 +41,8 @@ def by_bin(per_ms):
 
 def responses(times_ms, now_ms):
     since = now_ms[:, None] + 0.5 - times_ms
-    return np.transpose([np.sum((a <= since) & (since < b), 1) for a, b in pairwise(EVENT_LAGS)])
+    peaks = np.eye(len(EVENT_LAGS))[:-1]
+    return np.transpose([np.interp(since, EVENT_LAGS, peak, left=0).sum(axis=1) for peak in peaks])
 
 
 @pytest.mark.parametrize("start", [0.0, -5.0, 86_400.0])
@@ -55,7 +55,7 @@ def test_a_bin_gets_the_mean_of_a_signal(start, period):
 
 
 @pytest.mark.parametrize("start", [0.0, 86_400.0])
-def test_a_bin_gets_the_mean_number_of_events_at_each_lag(start):
+def test_a_bin_gets_the_mean_of_each_triangle_after_the_events(start):
     times = np.array([1503, -400, 12, 12, 777, 2500])
     event = neo.Event((times + 1e3 * start) * pq.ms)
     expected = by_bin(responses(times, np.arange(2004)))

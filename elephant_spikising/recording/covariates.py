@@ -14,7 +14,8 @@ import quantities as pq
 from .._spikes import Array
 from .._units import magnitude
 
-# An event gets a weight for each stretch between these lags after it, in milliseconds.
+# The response to an event is linear between these lags, in milliseconds, and zero at the last.
+# Steps would leave a shared remainder of a smooth response, which passes for couplings.
 EVENT_LAGS = (0, 10, 20, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000)
 
 
@@ -57,7 +58,7 @@ class _Signal:
 
 @dataclass(frozen=True, eq=False)
 class _Events:
-    """A column per stretch of lags: the mean number of events that lie that far back."""
+    """A column per lag: a triangle that peaks that long after each event; a bin gets its mean."""
 
     label: str
     names: tuple[str, ...]
@@ -68,21 +69,22 @@ class _Events:
         return bool(np.any(np.searchsorted(self.times, stops) > earliest))
 
     def columns(self, starts: Array, stops: Array) -> Array:
-        origin = starts[0]
-        times = self.times - origin
-        sums = np.concatenate([[0], np.cumsum(times)])
+        # Imported here because it is slow, and most fits have no events.
+        from scipy.interpolate import make_interp_spline
 
-        def integral_of_count(until: Array) -> Array:
-            n_before = np.searchsorted(times, until)
-            return n_before * until - sums[n_before]
-
-        counts = [
-            integral_of_count(stops - origin - lag / 1e3)
-            - integral_of_count(starts - origin - lag / 1e3)
-            for lag in EVENT_LAGS
-        ]
-        # Rounding clears the traces that subtracting large sums leaves in empty bins.
-        return np.round(-np.diff(counts, axis=0) / (stops - starts), 5).T
+        lags = np.divide(EVENT_LAGS, 1e3)
+        first = np.searchsorted(stops, self.times, side="right")
+        reach = np.searchsorted(starts, self.times + lags[-1]) - first
+        bins = np.arange(reach.sum()) + np.repeat(first - (np.cumsum(reach) - reach), reach)
+        since = (np.array([starts[bins], stops[bins]]) - np.repeat(self.times, reach)).clip(
+            0, lags[-1]
+        )
+        columns = np.empty((len(starts), len(self.names)))
+        for k, peak in enumerate(np.eye(len(lags))[:-1]):
+            before, after = make_interp_spline(lags, peak, k=1).antiderivative()(since)
+            columns[:, k] = np.bincount(bins, after - before, len(starts)) / (stops - starts)
+        # Rounding clears the traces that the subtraction leaves beyond a triangle.
+        return columns.round(9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +172,7 @@ def _convert(source: Any, position: int) -> _Signal | _Events:
         times = np.sort(magnitude(source.times, pq.s, name))
         if not np.isfinite(times).all():
             raise ValueError(f"Covariate {name!r} has NaN or infinite event times. Remove them.")
-        names = tuple(f"{name}, {a}-{b} ms after" for a, b in pairwise(EVENT_LAGS))
+        names = tuple(f"{name}, {lag} ms after" for lag in EVENT_LAGS[:-1])
         return _Events(repr(name), names, times)
     values = np.array(source.magnitude, dtype=np.float64)
     if not values.size:
