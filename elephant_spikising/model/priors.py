@@ -135,8 +135,8 @@ class EmissionPrior:
     """Gamma priors on both rates, the recovery time and any gains, peaked at their start values.
 
     When bins rarely hold two spikes, the data cannot tell a unit that is often active and fires
-    slowly from one that is seldom active and fires fast. The prior settles that choice. It also keeps
-    the inactive rate under half of the unit's mean rate, so that both states stay in use.
+    slowly from one that is seldom active and fires fast. The prior settles that choice. It also
+    keeps the inactive rate under half of the unit's mean rate, so that both states stay in use.
 
     Parameters
     ----------

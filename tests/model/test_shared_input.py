@@ -1,10 +1,21 @@
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
+import pytest
 import quantities as pq
 
 import elephant_spikising as es
 from elephant_spikising._spikes import Spikes
-from elephant_spikising.model import shared_input
+from elephant_spikising._threads import SERIAL
+from elephant_spikising.design import Design, Inputs
+from elephant_spikising.model import shared_input, uncertainty
 from elephant_spikising.model.binning import bin_spikes
+from elephant_spikising.model.latent import forward
+from elephant_spikising.model.objective import evaluate
+from elephant_spikising.parameters import to_model
+from elephant_spikising.recording import prepare_recording
+from elephant_spikising.recording.covariates import Covariates
 from tests import reference as ref
 
 TRAINS = tuple(np.sort(np.random.default_rng(k).uniform(0, 15, 400)) for k in range(3))
@@ -20,7 +31,45 @@ def test_the_population_is_counted_in_the_bins_before():
     assert found.shape[1] == len(shared_input.POPULATION_NAMES)
     for t in (1, 5, 200, 1499):
         logs = [np.log1p(w * counts[:t][-w:].mean()) for w in (1, 2, 4, 8, 32, 128, 1024)]
-        np.testing.assert_allclose(found[t], [counts[t - 1], counts[t - 1] > 0, *logs])
+        np.testing.assert_allclose(found[t, :9], [counts[t - 1], counts[t - 1] > 0, *logs])
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+def test_each_unit_sees_the_others_and_itself_apart(dtype, error):
+    spikes = Spikes(TRAINS, np.array([[0.0, 15.0]])).during([(0, 12), (12, 15)])
+    bins = bin_spikes(spikes, 0.01, dtype)
+    population = shared_input.count_population(bins, 0, np.full(13, 0.5), np.full(13, 2.0))
+    bins = replace(bins, population=population)
+    _, (found,) = shared_input.others(bins, slice(1100, 1500), np.array([1]))
+    own = np.histogram(TRAINS[1], 1500, (0, 15))[0]
+    rest = np.histogram(np.append(TRAINS[0], TRAINS[2]), 1500, (0, 15))[0]
+    for t in [*range(1100, 1200), *range(1201, 1500)]:
+        past = slice(0 if t < 1200 else 1200, t)
+        logs = [np.log1p(w * rest[past][-w:].mean()) for w in (1, 2, 4, 8, 32, 128, 1024)]
+        history = [np.log1p(own[past][::-1][a:b].sum()) for a, b in pairwise((0, 1, 3, 10, 40))]
+        expected = np.array([rest[t - 1], rest[t - 1] > 0, *logs, *history])
+        np.testing.assert_allclose(found[:, t - 1100], (expected - 0.5) / 2, atol=error)
+
+
+def test_the_slopes_and_information_of_these_weights_match_finite_differences():
+    recording = prepare_recording(ref.sample(ref.network(3), 15))
+    bins = Design.of(recording, Inputs.of(recording, Covariates(), True), 0.01, np.float64).bins
+    weights = np.random.default_rng(0).normal(0, 0.1, (3, bins.covariates.shape[1]))
+    model = to_model(replace(ref.network(3), covariate_weights=weights))
+    activity, unit = forward(bins, model), np.array([1])
+
+    def moved(column, size):
+        change = np.zeros_like(model.weights)
+        change[1, column] = size
+        return evaluate(activity, replace(model, weights=model.weights + change), unit, SERIAL)
+
+    information = uncertainty._exact(activity, SERIAL)(1)
+    for column in range(3, 16):
+        up, down = moved(column, 1e-5), moved(column, -1e-5)
+        slope = moved(column, 0).gradient[0, column]
+        assert slope == pytest.approx((up.value - down.value)[0] / 2e-5, abs=1e-4)
+        bend = (down.gradient - up.gradient)[0, 3:16] / 2e-5
+        np.testing.assert_allclose(information[column, 3:16], bend, atol=1e-3)
 
 
 def test_no_column_sees_its_own_bin_or_a_later_one():
