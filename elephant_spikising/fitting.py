@@ -146,8 +146,8 @@ def _about_the_model(
     if ids := recording.ids_of(extreme):
         message = (
             f"{name_units(ids)}: some outgoing couplings exceed {_EXTREME:g} in size. These "
-            "usually magnify a faint trace of shared input in a source that is seldom active: do not "
-            "interpret them. An l2_penalty in the prior removes them."
+            "usually magnify a faint trace of shared input in a source that is seldom active: do "
+            "not interpret them. An l2_penalty in the prior removes them."
         )
         found.append(Finding("extreme_couplings", message, ids))
     if activity.reaction is not None:

@@ -6,6 +6,7 @@ import quantities as pq
 
 import elephant_spikising as es
 from elephant_spikising.benchmarks.point_processes import unconnected_trains
+from elephant_spikising.choice import _winner
 from tests import reference as ref
 
 
@@ -18,14 +19,26 @@ def chosen():
     return infer(ref.example()[1])
 
 
-def test_the_best_scoring_candidate_is_fitted_and_explained(chosen):
+def test_the_chosen_candidate_is_fitted_and_explained(chosen):
     settings, selection = chosen.diagnostics.settings, chosen.diagnostics.selection
     table = selection.table()
     best = table.loc[table["bits_per_spike"].idxmax()]
     assert set(table["bin_size_ms"]) == {5, 10, 20, 50}
-    assert (best["bin_size_ms"], best["prior"]) == (10, settings["prior"])
+    (used,) = (
+        table.loc[table["bin_size_ms"] == 10]
+        .loc[lambda t: t["prior"] == settings["prior"]]
+        .itertuples()
+    )
+    assert best["bin_size_ms"] == 10
+    assert best["bits_per_spike"] < 1.05 * used.bits_per_spike
     assert "The bin size is 10 ms" in repr(selection)
     assert ref.fit(ref.example()[1], prior=settings["prior"]).parameters == chosen.parameters
+
+
+@pytest.mark.parametrize(("other", "expected"), [(0.9, 0), (1.04, 0), (1.06, 1)])
+def test_the_papers_bin_size_stays_unless_clearly_beaten(other, expected):
+    rows = [{"bits_per_spike": 1.0}, {"bits_per_spike": other}]
+    assert _winner("bin_size", [10 * pq.ms, 20 * pq.ms], rows) == expected
 
 
 def test_an_executor_changes_nothing(chosen):

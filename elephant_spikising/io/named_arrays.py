@@ -60,6 +60,8 @@ def read_datasets(file: Any, options: Options) -> Source:
 
 
 def _read_named(names: Sequence[str], load: Callable[[str], Any], options: Options) -> Source:
+    if {"header", "arr_0"} <= set(names):
+        raise ValueError("This is a saved result, not a recording. Open it with load_connectivity.")
     if "spike_indexes_seg1" in names:
         raise ValueError(
             "The sorting has several segments. Load it with SpikeInterface, and pass one to "
@@ -72,7 +74,6 @@ def _read_named(names: Sequence[str], load: Callable[[str], Any], options: Optio
         "Name them with columns=(ids, times), or load the file yourself and pass the times to "
         "to_spiketrains."
     )
-    chosen: Sequence[Any]
     chosen: Sequence[Any]
     if options.columns or is_sorting:
         chosen = options.columns or ("spike_labels_seg0", "spike_indexes_seg0")

@@ -19,7 +19,7 @@ from .surface import Iterate, Point, Surface
 # An M-step ends after this many trial steps, or when this share of its distance is left.
 _MAX_TRIALS = 6
 _ENOUGH = 0.25
-# Within this many standard errors, the refractory periods are held and the types set free.
+# Within this many standard errors, a fit is close: the types are set free.
 _CLOSE = 1.0
 # The last step of an M-step is taken unchecked if it changes no parameter by more than this.
 _SAFE = 0.2
@@ -86,7 +86,7 @@ class NewtonSolver:
                 yield Iterate(model, objective, distance, activity.stationary, watch.troubled())
                 start = point.rows.copy()
                 _m_step(surface, point, steps, distance, lengths, self.tolerance)
-                if distance.max() < _CLOSE or watch.iteration > _PATIENCE:
+                if watch.periods_are_settled(distance):
                     surface.hold_refractory_periods(point.rows)
                 rows = anderson.advance(start, point.rows, surface.scale())
             model = problem.unpack(np.clip(rows, surface.low, surface.high))
@@ -167,6 +167,11 @@ class _Watch:
         self._moved += np.max(distance / self._notable)
         if self._remaining < self._best / 2:
             self._best, self._best_iteration = self._remaining, self.iteration
+
+    def periods_are_settled(self, distance: Array) -> bool:
+        """Whether the fit is close, and gains nothing more by moving the refractory periods."""
+        slowing = self.iteration > self._best_iteration + 1
+        return distance.max() < _CLOSE / (1 if slowing else 10) or self.iteration > _PATIENCE
 
     def troubled(self) -> bool:
         idle = self.iteration > self._best_iteration + _PATIENCE

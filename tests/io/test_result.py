@@ -181,3 +181,11 @@ def test_a_file_of_spike_times_is_pointed_to_the_reader(path):
     np.savez(path, times=np.arange(3.0))
     with pytest.raises(ValueError, match="read_spiketrains"):
         es.load_connectivity(path)
+
+
+def test_a_saved_result_or_its_folder_is_not_taken_for_a_recording(tmp_path):
+    reference.example()[2].save(tmp_path / "result.npz")
+    with pytest.raises(ValueError, match="load_connectivity"):
+        es.read_spiketrains(tmp_path / "result.npz")
+    with pytest.raises(ValueError, match="Name that file"):
+        es.read_spiketrains(tmp_path)
