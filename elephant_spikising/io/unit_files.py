@@ -43,7 +43,7 @@ def read_unit_files(folder: Path, options: Options) -> Source:
         try:
             times, clock, noted = _read_unit(file, options)
         except ValueError as error:
-            if len(files) == 1:
+            if len(files) == 1 and _extension(file) not in ("", ".txt"):
                 raise ValueError(f"The folder holds one file. Name that file: {file}") from None
             raise ValueError(
                 f"{file.name}: {error} A folder must be a sorter's output or hold one file per "

@@ -131,7 +131,10 @@ def _shared_silence(spikes: Spikes) -> list[Finding]:
     )
     found = []
     if empty[0] or empty[-1]:
-        where = f"No unit fires in the first {silence[0]:.4g} s or the last {silence[-1]:.4g} s "
+        ends = (
+            f"the {end} {silence[k]:.4g} s" for k, end in ((0, "first"), (-1, "last")) if empty[k]
+        )
+        where = f"No unit fires in {' or '.join(ends)} "
         found.append(Finding("empty_ends", where + remedy.format("t_start and t_stop, or epochs,")))
     if empty[1:-1].any():
         where = f"No unit fires for {silence[1:-1].max():.4g} s on end, in the midst "

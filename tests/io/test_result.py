@@ -184,7 +184,7 @@ def test_a_file_of_spike_times_is_pointed_to_the_reader(path):
 
 
 def test_a_saved_result_or_its_folder_is_not_taken_for_a_recording(tmp_path):
-    reference.example()[2].save(tmp_path / "result.npz")
+    example()[2].save(tmp_path / "result.npz")
     with pytest.raises(ValueError, match="load_connectivity"):
         es.read_spiketrains(tmp_path / "result.npz")
     with pytest.raises(ValueError, match="Name that file"):
