@@ -117,7 +117,7 @@ class Connectivity(ComparedByValue):
         pandas.DataFrame
             ``source``, ``target``, ``sign``, ``probability``, ``log_odds`` and ``latency_ms``;
             ``transmission`` (extra target spikes per source spike), with its 95% interval in
-            ``transmission_low`` and ``transmission_high``; the least that would have been found,
+            ``transmission_low`` and ``transmission_high``; the least that would surely be found,
             in ``detectable_excitation`` and ``detectable_inhibition``; the effective
             ``coupling``; and ``distance_um`` if the units have positions.
         """

@@ -20,6 +20,7 @@ import quantities as pq
 from .._progress import progress_bar
 from .._threads import use_threads
 from ..detection import check_fdr
+from ..findings import Finding, warn_once
 from ..inference import infer_connectivity
 from ..io.export import write_csv
 from ..io.read import read_spiketrains
@@ -135,6 +136,11 @@ def run_batch(
     if (table["folder"] != ".").any() and not earlier_stands:
         output.mkdir(parents=True, exist_ok=True)
         write_csv(table, output / SUMMARY)
+    if errors := [row["error"] for row in rows if row["error"]]:
+        message = (
+            f"{len(errors)} of {len(rows)} gave no result; see `error`. The first: {errors[0]}"
+        )
+        warn_once([Finding("failed", message)])
     return table
 
 

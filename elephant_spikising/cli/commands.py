@@ -14,7 +14,7 @@ import numpy as np
 from numba.core import event
 
 from ..batch.errors import describe_error
-from ..batch.folder import OUTPUTS, RESULT
+from ..batch.folder import OUTPUTS, REPORT, RESULT
 from ..batch.job import quiet_findings
 from ..batch.reading import read_network
 from ..batch.run import SUMMARY, run_batch
@@ -121,6 +121,8 @@ def fit(arguments: Namespace) -> int:
     if (table["folder"] != ".").any():
         tally = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
         say(f"\n{tally}. Results are in {output}, listed in {output / SUMMARY}")
+        if finished.any() and not arguments.no_report:
+            say(f"The {REPORT} in each folder shows its figures, and explains its findings.")
     elif finished.all():
         say(list_findings(load_connectivity(output / RESULT).diagnostics.findings))
         files = [name for name in OUTPUTS if (output / name).exists()]
@@ -148,6 +150,7 @@ def _describe(subject: str, row: dict[str, Any]) -> str:
         "inhibitory synapses",
     ]
     notes += ["couplings NOT converged"] * (not row["converged"])
+    notes += [f"findings: {row['findings']}"] * bool(row["findings"] and row["folder"] != ".")
     notes += ["kept from an earlier run"] * (row["status"] == "kept")
     return printable(f"{subject}: {'; '.join(notes)}")
 

@@ -53,9 +53,14 @@ def rows_of(known: Sequence[UnitId], wanted: Iterable[UnitId] | None) -> Array:
 
 
 def by_type(connectivity: Connectivity, unit_ids: Iterable[UnitId] | None) -> Array:
-    """Rows of excitatory, inhibitory, then undetermined units; without types, by Dale score."""
+    """Rows of excitatory, inhibitory, then undetermined units; without types, by Dale score.
+
+    Units that were named keep their order, so that two results can be set side by side.
+    """
     check_result(connectivity)
     rows = rows_of(connectivity.unit_ids, unit_ids)
+    if unit_ids is not None:
+        return rows
     if connectivity.synapses is None:
         rank = np.where(connectivity.tested, -connectivity.dale_score, np.inf)
     else:

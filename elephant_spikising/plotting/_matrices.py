@@ -38,7 +38,7 @@ def plot_couplings(
     ----------
     connectivity : Connectivity
     unit_ids : iterable, optional
-        Show only these units.
+        Show only these units, in this order.
     limit : float, optional
         The coupling at which the colour saturates; give one value to compare recordings. By
         default, one in fifty of the couplings that are not zero exceeds it.
@@ -66,7 +66,8 @@ def plot_couplings(
     bar.set_label("Effective coupling J (log odds)")
     bar.ax.tick_params(labelsize="small")
     order = "Dale score" if connectivity.synapses is None else "type"
-    order = f"; sorted by {order}" * bool(order != "type" or types_of(connectivity)[rows].any())
+    is_sorted = unit_ids is None and (order != "type" or types_of(connectivity)[rows].any())
+    order = f"; sorted by {order}" if is_sorted else ""
     _frame(ax, connectivity, rows, "Effective couplings", f"Not synapses; {len(rows)} units{order}")
     return ax
 
@@ -87,7 +88,7 @@ def plot_synapses(
     connectivity : Connectivity
         A result with synapses.
     unit_ids : iterable, optional
-        Show only these units.
+        Show only these units, in this order.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -144,8 +145,9 @@ def _frame(ax: Axes, connectivity: Connectivity, rows: Array, title: str, note: 
     ax.spines[:].set(color=style.MUTED, linewidth=0.6)
     types = types_of(connectivity)[rows]
     for sign, letter in ((1, "E"), (-1, "I")):
-        if (places := np.flatnonzero(types == sign)).size:
-            _mark_type(ax, (places[0] - 0.5, places[-1] + 0.5), letter, style.SIGN_COLOURS[sign])
+        edges = np.flatnonzero(np.diff(types == sign, prepend=False, append=False)) - 0.5
+        for start, stop in edges.reshape(-1, 2):
+            _mark_type(ax, (start, stop), letter, style.SIGN_COLOURS[sign])
     style.set_title(ax, title, note, lift=(_BAR_ROOM + 10) * bool(types.any()))
 
 

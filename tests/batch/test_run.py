@@ -81,7 +81,8 @@ def test_a_well_that_cannot_be_read_does_not_stop_the_rest(tmp_path):
     trains = [*driven_pair(0), [1.5, np.nan, 2.5]]
     ids = np.repeat(["A1_11", "A1_12", "A1_13", "A2_11"], list(map(len, trains)))
     np.savez(tmp_path / "plate.npz", times=np.concatenate(trains), ids=ids)
-    table = run(tmp_path / "plate.npz", tmp_path / "out")
+    with pytest.warns(es.DataWarning, match="1 of 2 gave no result"):
+        table = run(tmp_path / "plate.npz", tmp_path / "out")
     assert table["status"].tolist() == ["done", "failed"]
     assert "'A2_11' has 1 NaN" in table["error"][1]
     only = run(tmp_path / "plate.npz", tmp_path / "out", read_options={"well": iter(["a1"])})

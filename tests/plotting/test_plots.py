@@ -158,6 +158,12 @@ def test_graph_says_what_it_leaves_out(result, ax):
     assert set(IDS) & set(words(ax)) == {IDS[source], IDS[target]}
 
 
+def test_named_units_keep_their_order(result, ax):
+    plotting.plot_couplings(result, unit_ids=[FOLLOWER, EXCITER], ax=ax)
+    rows = [IDS.index(FOLLOWER), IDS.index(EXCITER)]
+    assert ax.images[0].get_array()[0, 1] == result.coupling_matrix[rows[0], rows[1]] != 0
+
+
 @pytest.mark.parametrize("layout", ["auto", "positions", "circle", "wiring"])
 def test_graph_and_matrix_without_any_edge(result, layout, ax):
     plotting.plot_graph(result, unit_ids=[FOLLOWER, SILENT], layout=layout, ax=ax)
