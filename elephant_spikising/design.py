@@ -63,13 +63,13 @@ class Inputs:
         drift = (f"drift at {knot:.0f} s" for knot in self.drift_knots)
         return (*self.covariates.names, *shared_input.POPULATION_NAMES, *drift)
 
-    @property
-    def least_scales(self) -> Array:
+    def least_scales(self, n_units: int) -> Array:
         """Per column. The inverse caps the standard deviation of its weight's prior."""
         scales = np.zeros(len(self.names))
         scales[: len(self.covariates.names)] = self.covariates.is_event / _EVENT_SIZE
         if self.drift_knots is not None:
             scales[-len(self.drift_knots) :] = 1 / _DRIFT_SIZE
+            scales[len(self.covariates.names) + shared_input.unused_columns(n_units)] = 1e9
         return scales
 
     def record(self) -> dict[str, Any]:
@@ -117,7 +117,7 @@ class Design:
         mean, scale = columns.mean(axis=0), columns.std(axis=0)
         # What varies by rounding alone is constant.
         scale = np.where(scale > 1e-7 * np.abs(mean), scale, np.maximum(np.abs(mean), 1))
-        scale = np.maximum(scale, inputs.least_scales)
+        scale = np.maximum(scale, inputs.least_scales(bins.n_units))
         columns -= mean
         columns /= scale
         bins = replace(bins, covariates=columns.astype(dtype))

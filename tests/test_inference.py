@@ -320,3 +320,15 @@ def test_slow_cells_that_never_fire_twice_in_a_bin_keep_their_coupling():
     assert result.coupling_matrix[1, 0] > 5 * result.standard_error_matrix[1, 0]
     rates = result.spike_counts / 700
     assert (result.parameters.inactive_rate.magnitude <= 0.501 * rates).all()
+
+
+@pytest.mark.parametrize("n_units", [2, 3, 6, 8])
+def test_shared_input_does_not_cancel_a_coupling_among_few_units(n_units):
+    rng = np.random.default_rng(0)
+    times = [np.cumsum(0.003 + rng.exponential(0.1, 1500)) for _ in range(n_units)]
+    times[1] = np.sort(np.append(times[1], times[0][rng.random(1500) < 0.25] + 0.004))
+    trains = [train(own[own < 120], unit, 120) for unit, own in enumerate(times)]
+    result = fit(trains, bin_size=5 * pq.ms, shared_input=True)
+    scores = result.coupling_matrix / result.standard_error_matrix
+    assert scores[1, 0] > 3.3
+    assert np.nanmin(scores) > -3.3

@@ -137,9 +137,7 @@ def run_batch(
         output.mkdir(parents=True, exist_ok=True)
         write_csv(table, output / SUMMARY)
     if errors := [row["error"] for row in rows if row["error"]]:
-        message = (
-            f"{len(errors)} of {len(rows)} gave no result; see `error`. The first: {errors[0]}"
-        )
+        message = f"{len(errors)} of {len(rows)} gave no result (see `error`), first: {errors[0]}"
         warn_once([Finding("failed", message)])
     return table
 

@@ -195,7 +195,7 @@ def _measure(method: str, load: Callable[[], Trains], jobs: int, cap: int) -> di
     with threadpool_limits(jobs):
         work(_scrap(trains))
         began = time.perf_counter()
-        result = work(trains)
+        result: Any = work(trains)
         seconds = time.perf_counter() - began
     # Unlike getrusage's, this peak does not start from the parent's.
     status = Path("/proc/self/status").read_text() if linux else "VmHWM: nan"

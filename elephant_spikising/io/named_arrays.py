@@ -81,11 +81,12 @@ def _read_named(names: Sequence[str], load: Callable[[str], Any], options: Optio
         chosen = [None if (k := find(names, x)) is None else names[k] for x in ("unit", "time")]
     if not all(name in names for name in chosen):
         raise unclear
-    ids, times = (np.asarray(load(name)) for name in chosen)
+    names_used = [str(name) for name in chosen]
+    ids, times = (np.asarray(load(name)) for name in names_used)
     if times.dtype.kind not in "iuf" or not all(np.isscalar(x) for x in ids.ravel()[:1]):
         raise unclear
-    source = Source(units_from_labels(vector(times, chosen[1]), vector(ids, chosen[0])))
-    source.clock = SAMPLES if is_sorting else time_clock(chosen[1])
+    source = Source(units_from_labels(vector(times, names_used[1]), vector(ids, names_used[0])))
+    source.clock = SAMPLES if is_sorting else time_clock(names_used[1])
     if is_sorting and "unit_ids" in names:
         firing = {unit.id for unit in source.units}
         silent = [each for each in plain_ids(load("unit_ids")) if each not in firing]

@@ -16,6 +16,7 @@ from .binning import Bins, Placement, Population
 
 # The population's spikes are counted over these many bins back.
 _WINDOWS = (1, 2, 4, 8, 32, 128, 1024)
+_FEWEST_UNITS = 6
 # A unit's own spikes are counted between these numbers of bins back.
 _OWN_LAGS = (0, 1, 3, 10, 40)
 POPULATION_NAMES = (
@@ -36,6 +37,14 @@ def population_columns(bins: Bins) -> Array:
     columns = np.empty((len(ones), bins.n_bins), bins.dtype)
     _fill(columns, np.empty(0, np.int32), 0, population)
     return columns.T
+
+
+def unused_columns(n_units: int) -> Array:
+    """The counts over the last few bins, if there are too few units to be a population.
+
+    They would then repeat a source's own spikes, and could turn its coupling's sign.
+    """
+    return np.arange(2 + sum(window <= 4 for window in _WINDOWS) if n_units < _FEWEST_UNITS else 0)
 
 
 def count_population(bins: Bins, column: int, mean: Array, scale: Array) -> Population:
