@@ -88,8 +88,8 @@ plotting.plot_correlogram(connectivity, 6, 1, ax=axes[1])
 plt.show()
 
 # %%
-# The result also holds *effective couplings*, which say whose activity predicts whose. In this
-# network the two agree. Under shared input they do not, as
+# The result also holds *effective couplings*, which say whose activity predicts whose. They are
+# not synapses: some unconnected pairs have one even here, and under shared input most do, as
 # :doc:`the last tutorial <5_trials_stimuli_and_bursts>` shows.
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")

@@ -96,7 +96,7 @@ plt.show()
 # %%
 # What does a missing edge mean?
 # ------------------------------
-# For every pair, the result holds the smallest transmission that would have been found. A weaker
+# For every pair, the result holds the transmission that would clearly have stood out. A weaker
 # synapse may well be there.
 
 pairs = connectivity.edges(all_pairs=True)

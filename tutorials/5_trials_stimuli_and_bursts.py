@@ -78,12 +78,13 @@ def compare(fits):
 compare({"stimulus ignored": unaware, "stimulus given": aware})
 
 # %%
-# The fitted response is a weight for each unit and each stretch of time after the flash. The true
-# one is 2.5 for 200 ms.
+# The fitted response is a weight for each unit and each of several lags after the flash. The true
+# one is 2.5 for 200 ms. The weights are joined by straight lines, so they overshoot at its abrupt
+# end; where you know the shape, pass it as a signal.
 
 names = aware.diagnostics.settings["covariate_names"]
 for name, weight in zip(names, aware.parameters.covariate_weights.mean(axis=0), strict=True):
-    print(f"{name:26}{weight:5.1f}")
+    print(f"{name:30}{weight:5.1f}")
 
 # %%
 # Another remedy is to leave the response out, by passing the other times of each trial as
