@@ -14,7 +14,7 @@ STEP = 1e-3
 OWN_LAGS = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
 OTHER_LAGS = (0, 4, 16, 64, 256, 1024)
 # Precisions of a Gaussian prior on the weights.
-PENALTIES = (100.0, 10.0, 1.0)
+PENALTIES = (1000.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)
 # Training keeps every step with a spike, and a weighted sample of about this many more for each.
 _EMPTY_STEPS = 20
 
