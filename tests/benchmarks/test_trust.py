@@ -38,9 +38,11 @@ def test_the_flexible_recovery_costs_next_to_nothing(run):
 
 
 def test_a_given_stimulus_leaves_couplings_at_chance(run):
-    shares = run("stimulus", "given")["z_over_1.96"]
-    assert shares[True].mean() < 0.08
-    assert shares[False].mean() > 0.3
+    table = run("stimulus", "given", "cells").sort_index()
+    assert table.loc[(True, "matched"), "z_over_1.96"].mean() < 0.08
+    # A minute of Poisson cells is above chance at 1.96, as the manual says.
+    assert table.loc[True, "z_over_3.3"].mean() < 0.01
+    assert table.loc[False, "z_over_3.3"].min() > 0.1
 
 
 def test_shared_input_removes_most_false_couplings(run):
