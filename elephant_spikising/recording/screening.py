@@ -30,7 +30,8 @@ def screen(recording: Recording, artefacts: Artefacts | None = None) -> list[Fin
             "double_counting",
             np.triu(artefacts.double_counted),
             "share spikes to within half a millisecond, as when one cell is counted twice. Such a "
-            "pair is flagged and gets no synapse; merge the units, or drop one.",
+            "pair is flagged and gets no synapse, but each unit may show the other's synapses as "
+            "its own; merge the units, or drop one.",
         ),
         *pair_finding(
             recording,
@@ -43,7 +44,7 @@ def screen(recording: Recording, artefacts: Artefacts | None = None) -> list[Fin
         *pair_finding(
             recording,
             "shadow",
-            np.triu(artefacts.shadowed),
+            np.triu(artefacts.shadowed & ~artefacts.flagged),
             "hardly ever fire within a millisecond or so of each other, as when a sorter misses "
             "spikes that overlap. Those lags are not counted as inhibition.",
         ),
@@ -115,25 +116,36 @@ def _shared_ratio(spikes: Spikes) -> float:
     bin_size = 0.012
     per_block = int(np.clip(spikes.duration / bin_size / 20, 4, 800))
     n_blocks = int(spikes.duration / bin_size / per_block) + 1
-    if n_blocks > 10**6:
+    if not 10 < n_blocks <= 10**6:
         return 1.0
-
-    def coincidences(bins: Array) -> Array:
-        starts = np.flatnonzero(np.diff(bins, prepend=-1))
-        occupied, counts = bins[starts], np.diff(starts, append=bins.size)
-        later = np.searchsorted(occupied, occupied + 2).clip(max=occupied.size - 1)
-        products = counts * counts[later] * (occupied[later] == occupied + 2)
-        totals = np.bincount(occupied // per_block, counts, n_blocks)
-        observed = np.bincount(occupied // per_block, products, n_blocks)
-        return np.array([observed, totals**2 / per_block])
 
     binned = [(_elapsed(spikes, train) / bin_size).astype(np.int64) for train in spikes.trains]
-    own = sum(map(coincidences, binned))
-    observed, expected = (coincidences(np.sort(np.concatenate(binned))) - own)[:, :-1]
-    excess = observed - expected
-    if excess.size < 10 or excess.sum() <= 3.5 * np.sqrt(excess.size * excess.var() + 1):
+    everyone = np.concatenate(binned)
+    occupied, counts = np.unique(everyone, return_counts=True)
+    totals = np.bincount(everyone // per_block, minlength=n_blocks)
+    observed = expected = variance = 0.0
+    for bins in binned:
+        blocks = bins // per_block
+        own = np.bincount(blocks, minlength=n_blocks)
+        near = _two_apart(bins, occupied, counts)
+        near -= _two_apart(bins, *np.unique(bins, return_counts=True))
+        # Each coincidence is seen from both of its units. The last block is not whole.
+        seen = np.bincount(blocks, near, n_blocks)[:-1] / 2
+        chance = (own * (totals - own) / per_block)[:-1]
+        observed, expected = observed + seen.sum(), expected + chance.sum()
+        # The scatter is taken unit by unit. That of the sum would grow with the bursts themselves,
+        # and hide them wherever they are few.
+        variance += 2 * seen.size * np.var(seen - chance)
+    if observed - expected <= 3.5 * np.sqrt(variance + 1):
         return 1.0
-    return float(observed.sum() / max(expected.sum(), 1))
+    return float(observed / max(expected, 1))
+
+
+def _two_apart(bins: Array, occupied: Array, counts: Array) -> Array:
+    """For each of `bins`, the spikes two bins before and after, given those in `occupied` bins."""
+    wanted = bins + np.array([[-2], [2]])
+    places = np.searchsorted(occupied, wanted).clip(max=occupied.size - 1)
+    return np.sum(counts[places] * (occupied[places] == wanted), axis=0)
 
 
 def has_shared_input(recording: Recording) -> bool:

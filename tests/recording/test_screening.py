@@ -34,6 +34,12 @@ def test_double_counting(step):
     assert found(trains) == {"double_counting": (0, 2)}
 
 
+def test_a_double_counted_pair_is_not_also_a_shadow():
+    a, b = poisson(6, 2, rate=30)
+    later = np.searchsorted(a, b + 2e-3) > np.searchsorted(a, b - 2e-3)
+    assert found([a, np.append(b[~later], a[::20] + 1e-4)]) == {"double_counting": (0, 1)}
+
+
 def test_a_split_burst():
     a, c = poisson(2, 2)
     assert found([c, a[::2] + 3e-3, a]) == {"split_burst": (1, 2)}
@@ -51,6 +57,21 @@ def test_units_that_come_go_or_speed_up_drift_but_share_no_input():
 
 def test_shared_bursts():
     assert "shared_input" in found(volley_trains(0, 5, 300.0))
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_few_bursts_are_shared_input_only_if_shared(together):
+    rng = np.random.default_rng(7)
+    onsets = rng.uniform(0, 280, (12, 5, 1))
+    times = (onsets[:1] if together else onsets) + rng.exponential(0.8, (12, 5, 100))
+    assert ("shared_input" in found(times.reshape(12, -1))) == together
+
+
+@pytest.mark.filterwarnings("ignore::elephant_spikising.DataWarning")
+def test_a_well_with_six_bursts_has_shared_input(real_data):
+    (plate,) = (real_data / "recordings/axion").glob("*spike_list*")
+    well = [train for train in es.read_spiketrains(plate) if train.annotations["well"] == "B2"]
+    assert "shared_input" in {finding.kind for finding in es.check_spiketrains(well)}
 
 
 @pytest.mark.parametrize(
