@@ -19,10 +19,12 @@ from .recording.screening import KINDS, screen, single_cells
 from .synapses.analysis import COARSEST_CLOCK, PairEvidence, call_edges, weigh_pairs
 from .synapses.artefacts import find_artefacts
 from .synapses.correlograms import clock_step
+from .synapses.volleys import in_sequence
 from .synaptic_evidence import Synapses, pack_curves
 
 # The probabilities needed for a type, and for an edge to contradict one.
 _TYPED, _SURE = 0.9, 0.95
+_OWN_KINDS = ("coarse_clock", "mixed_signs", "fixed_sequence")
 
 
 def detect_synapses(
@@ -92,7 +94,7 @@ def add_synapses(
     synapses, found = find_synapses(recording, fdr, threads)
     diagnostics, epochs = connectivity.diagnostics, recording.requested_epochs
     # An earlier detection may have covered other epochs.
-    outdated = (*KINDS, "mixed_signs", "coarse_clock") if connectivity.synapses else ()
+    outdated = (*KINDS, *_OWN_KINDS) if connectivity.synapses else ()
     kept = [finding for finding in diagnostics.findings if finding.kind not in outdated]
     kinds = {finding.kind for finding in kept}
     kept += [finding for finding in (*recording.findings, *found) if finding.kind not in kinds]
@@ -116,6 +118,7 @@ def find_synapses(
     signs = np.where(call_edges(evidence.log_odds, fdr), evidence.signs, 0).astype(np.int8)
     single, sends = single_cells(recording), np.isfinite(evidence.log_odds).any(axis=0)
     types, mixed = _types(evidence, signs)
+    sequenced = in_sequence(signs > 0, evidence.latency)
 
     if step >= COARSEST_CLOCK:
         message = (
@@ -130,6 +133,13 @@ def find_synapses(
             "relayed by a cell that was not recorded."
         )
         findings.append(Finding("mixed_signs", message, ids))
+    if ids := recording.ids_of(sequenced):
+        message = (
+            f"{name_units(ids)}: the latencies of the edges among them add up, as when units "
+            "answer a stimulus or a volley in a fixed order. Those edges may all be false, however "
+            "probable, and the units get no type. Use epochs that leave the responses out."
+        )
+        findings.append(Finding("fixed_sequence", message, ids))
 
     synapses = Synapses(
         unit_ids=recording.unit_ids,
@@ -143,7 +153,7 @@ def find_synapses(
         detectable_inhibition_matrix=evidence.detectable[1],
         flagged_matrix=artefacts.flagged,
         excitatory_probability=np.where(single & sends, expit(evidence.type_log_odds), np.nan),
-        types=(types * single).astype(np.int8),
+        types=(types * (single & ~sequenced)).astype(np.int8),
         lags=1e3 * evidence.lags * pq.ms,
         **pack_curves(evidence.counts, evidence.baseline, evidence.kernel),
     )

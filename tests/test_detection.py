@@ -239,3 +239,22 @@ def test_many_late_symmetric_synapses_are_not_all_taken_for_bumps():
     signs = detect(as_neo(trains)).sign_matrix
     assert signs[truth].mean() > 0.9
     assert np.count_nonzero(signs[~truth]) <= 3
+
+
+def test_units_that_answer_a_stimulus_in_turn_are_named_and_get_no_type():
+    rng = np.random.default_rng(0)
+    events = np.arange(0.5, DURATION - 1, 0.25)
+    trains = poisson(rng, 10, rate=5)
+    for unit, own in enumerate(trains):
+        answered = events[rng.random(events.size) < 0.5]
+        trains[unit] = np.append(own, rng.normal(answered + 1.3e-3 * unit, 0.5e-3))
+    result = analyse(as_neo(trains))
+    assert result.units()["flags"].str.contains("fixed_sequence").all()
+    assert not result.synapses.types.any()
+
+
+def test_a_silent_trough_between_two_units_is_inhibition():
+    source, target = poisson(np.random.default_rng(0), 2, rate=25)
+    silenced = np.searchsorted(source, target - 1.5e-3) > np.searchsorted(source, target - 6e-3)
+    edges = analyse(as_neo([source, target[~silenced]])).edges()
+    assert edges[["source", "target", "sign"]].to_numpy().tolist() == [[0, 1, -1]]
