@@ -55,7 +55,7 @@ def lif_choice(*, quick: bool, seeds: Seeds = 5) -> Outcome:
     """The integrate-and-fire network: chosen settings against the paper's hand-picked ones."""
     rows = []
     for (seed,) in grid(seed_range(seeds, quick)):
-        network = mismatch._network("paper", seed, mismatch._QUICK_SECONDS if quick else None)
+        network = mismatch._network("paper", seed, None)
         by_hand = {"bin_size": 10 * pq.ms, "prior": DalePrior(l1_penalty=0.5, sign_penalty=2)}
         for settings, fit in [
             ("chosen", _infer(network.spiketrains)),

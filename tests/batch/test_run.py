@@ -208,7 +208,8 @@ def test_threads_give_the_serial_files(tmp_path, recwarn):
     with ThreadPoolExecutor(2) as executor:
         run(plate, tmp_path / "threads", executor=executor)
     assert contents(tmp_path / "threads") == contents(tmp_path / "serial")
-    assert not recwarn.list
+    # The plate's one bad well is reported once by each run, and no finding escapes a thread.
+    assert ["gave no result" in str(each.message) for each in recwarn] == [True, True]
     assert "shutdown" in run(plate, tmp_path / "late", executor=executor)["error"].item()
 
 

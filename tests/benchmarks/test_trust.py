@@ -38,11 +38,12 @@ def test_the_flexible_recovery_costs_next_to_nothing(run):
 
 
 def test_a_given_stimulus_leaves_couplings_at_chance(run):
-    table = run("stimulus", "given", "cells").sort_index()
-    assert table.loc[(True, "matched"), "z_over_1.96"].mean() < 0.08
+    table = run("stimulus", "cells")
+    given, left_out = table[table["given"]], table[~table["given"]]
+    assert given.loc["matched", "z_over_1.96"].mean() < 0.08
     # A minute of Poisson cells is above chance at 1.96, as the manual says.
-    assert table.loc[True, "z_over_3.3"].mean() < 0.01
-    assert table.loc[False, "z_over_3.3"].min() > 0.1
+    assert given["z_over_3.3"].mean() < 0.01
+    assert left_out["z_over_3.3"].min() > 0.1
 
 
 def test_shared_input_removes_most_false_couplings(run):
