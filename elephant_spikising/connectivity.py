@@ -110,7 +110,7 @@ class Connectivity(ComparedByValue):
         ----------
         all_pairs : bool
             List every ordered pair, with a ``status``: called, absent, untested (too few spikes)
-            or flagged (a sorting artefact).
+            or flagged (a sorting artefact, or a fixed sequence of responses).
 
         Returns
         -------

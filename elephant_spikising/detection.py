@@ -115,10 +115,14 @@ def find_synapses(
     artefacts = find_artefacts(recording.spikes, step, threads)
     findings = screen(recording, artefacts)
     evidence = weigh_pairs(recording.spikes, step, artefacts, threads)
+    excites = call_edges(evidence.log_odds, fdr) & (evidence.signs > 0)
+    sequenced = in_sequence(excites, evidence.latency)
+    withheld = np.outer(sequenced, sequenced) & ~np.eye(len(sequenced), dtype=bool)
+    for matrix in (evidence.log_odds, evidence.transmission, evidence.error, evidence.latency):
+        matrix[withheld] = np.nan
     signs = np.where(call_edges(evidence.log_odds, fdr), evidence.signs, 0).astype(np.int8)
     single, sends = single_cells(recording), np.isfinite(evidence.log_odds).any(axis=0)
     types, mixed = _types(evidence, signs)
-    sequenced = in_sequence(signs > 0, evidence.latency)
 
     if step >= COARSEST_CLOCK:
         message = (
@@ -135,9 +139,9 @@ def find_synapses(
         findings.append(Finding("mixed_signs", message, ids))
     if ids := recording.ids_of(sequenced):
         message = (
-            f"{name_units(ids)}: the latencies of the edges among them add up, as when units "
-            "answer a stimulus or a volley in a fixed order. Those edges may all be false, however "
-            "probable, and the units get no type. Use epochs that leave the responses out."
+            f"{name_units(ids)}: the latencies of the peaks among them add up, as when units "
+            "answer a stimulus or a volley in a fixed order. Their pairs are flagged and get no "
+            "synapse, and they get no type. Use epochs that leave the responses out."
         )
         findings.append(Finding("fixed_sequence", message, ids))
 
@@ -151,7 +155,7 @@ def find_synapses(
         latency_matrix=1e3 * evidence.latency * pq.ms,
         detectable_excitation_matrix=evidence.detectable[0],
         detectable_inhibition_matrix=evidence.detectable[1],
-        flagged_matrix=artefacts.flagged,
+        flagged_matrix=artefacts.flagged | withheld,
         excitatory_probability=np.where(single & sends, expit(evidence.type_log_odds), np.nan),
         types=(types * (single & ~sequenced)).astype(np.int8),
         lags=1e3 * evidence.lags * pq.ms,

@@ -64,7 +64,7 @@ class Synapses(ComparedByValue):
         The least transmission, as a positive number, that would probably have been called. It is
         infinite where even silencing the target would have gone unseen.
     flagged_matrix : numpy.ndarray
-        True where a sorting artefact hides whatever synapse there may be.
+        True where a sorting artefact, or a fixed sequence of responses, hides any synapse.
     excitatory_probability : numpy.ndarray
         For each unit, under Dale's law. Without outgoing synapses it says little but the prior.
         NaN for a unit that is untested, or not a single cell.

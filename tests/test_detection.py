@@ -241,7 +241,7 @@ def test_many_late_symmetric_synapses_are_not_all_taken_for_bumps():
     assert np.count_nonzero(signs[~truth]) <= 3
 
 
-def test_units_that_answer_a_stimulus_in_turn_are_named_and_get_no_type():
+def test_units_that_answer_a_stimulus_in_turn_are_named_and_get_no_edge_or_type():
     rng = np.random.default_rng(0)
     events = np.arange(0.5, DURATION - 1, 0.25)
     trains = poisson(rng, 10, rate=5)
@@ -250,6 +250,8 @@ def test_units_that_answer_a_stimulus_in_turn_are_named_and_get_no_type():
         trains[unit] = np.append(own, rng.normal(answered + 1.3e-3 * unit, 0.5e-3))
     result = analyse(as_neo(trains))
     assert result.units()["flags"].str.contains("fixed_sequence").all()
+    assert set(result.edges(all_pairs=True)["status"]) == {"flagged"}
+    assert result.edges().empty
     assert not result.synapses.types.any()
 
 
