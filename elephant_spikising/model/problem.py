@@ -129,7 +129,7 @@ class Problem:
         np.fill_diagonal(high[:, :n_units], 0)
         low = -high
         low[:, self.n_inputs + REFRACTORY] = 0
-        if self.emission_prior and self.learns("inactive_rate"):
+        if self.prior_strengths()[:, INACTIVE].any():
             own[:, INACTIVE] = np.log(_INACTIVE_SHARE * self.bins.counts / self.bins.n_bins)
         return low, high
 

@@ -32,7 +32,7 @@ def test_version_1(tmp_path):
     assert result.parameters.recovery.gains.shape == (3, 6)
     assert result.parameters.covariate_weights.shape == (3, len(settings["covariate_names"]))
     assert settings["covariates"] == ("speed (m/s)",)
-    assert settings["prior"] == es.DalePrior()
+    assert settings["prior"] == es.DalePrior(l1_penalty=8)
     assert settings["epochs"].magnitude.tolist() == [[0, 50], [60, 120]]
     assert set(result.diagnostics.selection.table()["bin_size_ms"]) == {5, 10, 20, 50}
     assert "silent_units" in {finding.kind for finding in result.diagnostics.findings}
