@@ -26,6 +26,7 @@ from .parameters import Parameters, from_model
 from .recording import Recording
 from .recording.covariates import Covariates
 from .recording.flaws import MIN_SPIKES
+from .recording.screening import shared_input_finding
 from .settings import Settings
 
 # States count as uncertain when the spikes leave more than this share of their variance unknown.
@@ -96,6 +97,7 @@ def fit_recording(
         remaining_distance=float(fit.last.distance.max()),
         findings=(
             *recording.findings,
+            *shared_input_finding(recording.spikes),
             *_about_the_model(recording, settings, fit, activity, tested),
             *_about_convergence(recording, settings, fit, tested),
         ),

@@ -332,3 +332,12 @@ def test_shared_input_does_not_cancel_a_coupling_among_few_units(n_units):
     scores = result.coupling_matrix / result.standard_error_matrix
     assert scores[1, 0] > 3.3
     assert np.nanmin(scores) > -3.3
+
+
+def test_a_fit_alone_says_that_couplings_include_shared_bursts():
+    rng = np.random.default_rng(0)
+    bursts = rng.uniform(0, 119, 60)
+    trains = [
+        train(np.sort(np.repeat(bursts, 4) + rng.uniform(0, 0.3, 240)), k, 120) for k in range(6)
+    ]
+    assert "shared_input" in {finding.kind for finding in fit(trains).diagnostics.findings}

@@ -16,6 +16,7 @@ DRIFT_RATIO = 2.0
 # Input is shared if units fire some 25 ms apart this much more often than by chance.
 SHARED_RATIO = 1.1
 KINDS = ("double_counting", "split_burst", "shadow", "drift", "shared_input", "not_single_cells")
+_ENOUGH_SPIKES = 1_000_000
 _NOT_SINGLE = ("mua", "noise", "unsorted")
 
 
@@ -56,12 +57,7 @@ def screen(recording: Recording, artefacts: Artefacts | None = None) -> list[Fin
             "epochs in which rates are steady."
         )
         found.append(Finding("drift", message, ids))
-    if (ratio := _shared_ratio(spikes)) > SHARED_RATIO:
-        message = (
-            f"Units fire together {ratio:.3g} times as often as by chance, as in network bursts. "
-            "Couplings include such shared input: read connections from the synapses."
-        )
-        found.append(Finding("shared_input", message))
+    found += shared_input_finding(spikes)
     if ids := recording.ids_of(~single_cells(recording)):
         message = (
             f"{name_units(ids)}: not sorted into single cells, so given no cell type. Their edges "
@@ -69,6 +65,17 @@ def screen(recording: Recording, artefacts: Artefacts | None = None) -> list[Fin
         )
         found.append(Finding("not_single_cells", message, ids))
     return found
+
+
+def shared_input_finding(spikes: Spikes) -> list[Finding]:
+    """A finding if the units fire together."""
+    if (ratio := _shared_ratio(spikes)) <= SHARED_RATIO:
+        return []
+    message = (
+        f"Units fire together {ratio:.3g} times as often as by chance, as in network bursts. "
+        "Couplings include such shared input: read connections from the synapses."
+    )
+    return [Finding("shared_input", message)]
 
 
 def single_cells(recording: Recording) -> Array:
@@ -114,6 +121,12 @@ def _shared_ratio(spikes: Spikes) -> float:
     does not.
     """
     bin_size = 0.012
+    # So many spikes settle the question, and more would only cost time.
+    if (share := _ENOUGH_SPIKES / max(spikes.counts.sum(), 1)) < 1:
+        lengths = np.diff(spikes.epochs)[:, 0]
+        taken = np.clip(share * spikes.duration - (np.cumsum(lengths) - lengths), 0, lengths)
+        starts = spikes.epochs[:, 0]
+        spikes = spikes.during(np.column_stack([starts, starts + taken])[taken > 0])
     per_block = int(np.clip(spikes.duration / bin_size / 20, 4, 800))
     n_blocks = int(spikes.duration / bin_size / per_block) + 1
     if not 10 < n_blocks <= 10**6:
