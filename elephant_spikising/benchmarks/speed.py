@@ -13,6 +13,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -63,7 +64,7 @@ def fit(*, quick: bool, jobs: Jobs = 2) -> Outcome:
         with threadpool_limits(jobs):
             binned = _best_time(lambda: fit_binned_ising(trains), repeats=1)
         goal = best.diagnostics.objective[-1] - _LEVEL * n_units
-        gradient, reached = _time_to_reach(partial(ours, trains), goal)
+        gradient, reached = _time_to_reach(partial(ours, trains), goal, max(25 * newton, 60))
     e_step, products = _time_e_step(trains, truth, jobs)
     recipe = "GradientSolver" + ("" if reached else " (stopped short of that objective)")
     rows = [
@@ -127,22 +128,22 @@ def _best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def _time_to_reach(run: Callable[..., object], goal: float) -> tuple[float, bool]:
-    """How long the paper's solver, without a warm-up, takes to reach an objective."""
+def _time_to_reach(run: Callable[..., object], goal: float, limit: float) -> tuple[float, bool]:
+    """How long the paper's solver, without a warm-up, takes to reach an objective, if it does."""
+    began, objective = time.perf_counter(), -np.inf
 
-    class Reached(Exception):
+    class Enough(Exception):
         pass
 
     def watch(state: Iteration) -> None:
-        if state.objective >= goal:
-            raise Reached
+        nonlocal objective
+        objective = state.objective
+        if objective >= goal or time.perf_counter() - began > limit:
+            raise Enough
 
-    began, reached = time.perf_counter(), False
-    try:
-        run(solver=GradientSolver(emission_warmup=0, max_iterations=300), callback=watch)
-    except Reached:
-        reached = True
-    return time.perf_counter() - began, reached
+    with suppress(Enough):
+        run(solver=GradientSolver(emission_warmup=0, max_iterations=1000), callback=watch)
+    return time.perf_counter() - began, objective >= goal
 
 
 def _time_e_step(trains: Trains, truth: Parameters, jobs: int) -> tuple[float, float]:
