@@ -21,6 +21,11 @@ _OPTIONS = {
 }
 
 
+def inlined(function: Function) -> Function:
+    """Arithmetic on single values, compiled into the loops that call it so that they vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, and cache on disk wherever a folder is writable."""
     try:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS of compiled code, so that it can be limited)
 from threadpoolctl import threadpool_limits
 
@@ -45,6 +46,15 @@ class Threads:
 SERIAL = Threads()
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each block's arrays to the system, only to ask for them again.
+
+    That can double the time of a fit. glibc keeps twice the largest array that it has seen freed,
+    up to 32 MiB; elsewhere this does nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 @contextmanager
 def use_threads(n_jobs: int | None) -> Iterator[Threads]:
     """`n_jobs` threads (every available core for None or -1), each with a serial BLAS."""
@@ -53,10 +63,12 @@ def use_threads(n_jobs: int | None) -> Iterator[Threads]:
         n_jobs = len(affinity(0)) if affinity else os.cpu_count() or 1
     if not isinstance(n_jobs, Integral) or n_jobs < 1:
         raise ValueError(f"n_jobs must be 1 or more, or None for every core, not {n_jobs!r}.")
+    _keep_freed_memory()
     pool = ThreadPoolExecutor(n_jobs) if n_jobs > 1 else None
     try:
         with threadpool_limits(limits=1, user_api="blas"):
             yield Threads(n_jobs, pool)
     finally:
         if pool:
-            pool.shutdown(cancel_futures=True)
+            # Nothing is cancelled, as an item may wait for the one before it.
+            pool.shutdown()

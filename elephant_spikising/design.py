@@ -124,7 +124,7 @@ class Design:
         if inputs.drift_knots is not None:
             first = len(inputs.covariates.names)
             own = slice(first, first + len(shared_input.POPULATION_NAMES))
-            population = shared_input.count_population(bins, first, mean[own], scale[own])
+            population = shared_input.count_population(bins, first, scale[own])
             bins = replace(bins, population=population)
         return cls(bins, mean, scale)
 

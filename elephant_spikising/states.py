@@ -148,7 +148,7 @@ def infer_latent_states(
     model = design.standardised(to_model(connectivity.parameters))
     with use_threads(n_jobs) as threads:
         activity = infer(bins, model, threads)
-    states = activity.states()[:, order]
+        states = activity.states(threads)[:, order]
     message = "The forward-backward states did not settle. Use e_step='forward'."
     warn_once(
         [*recording.findings] + [Finding("not_converged", message)] * (not activity.stationary)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,9 +17,9 @@ from .._spikes import Array, Spikes
 NEVER = 1e18
 # As in Elephant, a spike this close to the next bin (in bins) belongs to it.
 _EDGE_TOLERANCE = 1e-8
-# A block of this many bins keeps one unit's rows in the processor's cache. A power of two would
-# send all rows to the same few lines of it.
-BLOCK = 1040
+# A block of at most this many bins keeps one unit's rows in the processor's cache. A power of two
+# would send all rows to the same few lines of it.
+BLOCK = 4160
 
 
 class Placement(NamedTuple):
@@ -38,8 +39,7 @@ class Population(NamedTuple):
     column: int  # the first of its columns among the covariates
     before: Array  # the spikes of all units before each bin
     since_start: Array  # the bins of its epoch before each bin
-    mean: Array  # of each column, for standardising
-    scale: Array
+    scale: Array  # by which each column was divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,10 @@ class Bins:
 
     @property
     def blocks(self) -> list[slice]:
-        return [slice(at, min(at + BLOCK, self.n_bins)) for at in range(0, self.n_bins, BLOCK)]
+        """Spans of like length and, unless they would be short, an even number for the threads."""
+        count = 1 if self.n_bins < BLOCK // 2 else 2 * math.ceil(self.n_bins / BLOCK / 2)
+        length = 32 * math.ceil(self.n_bins / count / 32) or 1
+        return [slice(at, min(at + length, self.n_bins)) for at in range(0, self.n_bins, length)]
 
     @cached_property
     def occupancy(self) -> Array:

@@ -32,7 +32,7 @@ def update_emission(problem: Problem, activity: Activity, threads: Threads) -> E
         """Each row summed over the active and over the inactive bins, as ``[row, unit]``."""
 
         def of_block(block: Block) -> list[Array]:
-            rows, m = exposures(problem.bins, emission, block.span, True), block.states.T[..., None]
+            rows, m = exposures(problem.bins, emission, block.span, True), block.states[..., None]
             return [(rows @ m)[..., 0].T, (rows @ (1 - m))[..., 0].T]
 
         return total(activity.map(of_block, threads))

@@ -6,8 +6,11 @@ import numpy as np
 
 from .._jit import kernel
 from .._spikes import Array
-from .binning import BLOCK, NEVER
+from .binning import NEVER
 from .state import Emission, Model
+
+# Bins drawn at a time. It orders the random numbers, so a change would alter every seed's spikes.
+_CHUNK = 8320
 
 
 def sample(
@@ -19,8 +22,8 @@ def sample(
     previous, last_spike = np.zeros(n_units, bool), np.full(n_units, -NEVER)
     pieces: list[list[Array]] = [[] for _ in range(n_units)]
     kept = []
-    for start in range(0, n_bins, 8 * BLOCK):
-        driven = covariates[start : min(start + 8 * BLOCK, n_bins)] @ model.weights[:, n_units:].T
+    for start in range(0, n_bins, _CHUNK):
+        driven = covariates[start : min(start + _CHUNK, n_bins)] @ model.weights[:, n_units:].T
         bias = model.local_field + driven
         if not start:
             bias[0] = 0

@@ -14,7 +14,7 @@ from ._settings import check_count, check_numbers
 from .emission import update_emission
 from .latent import Activity, Block, EStep
 from .likelihood import FIELD
-from .objective import mean_field_of, total
+from .objective import total
 from .problem import EMISSION_NAMES, Problem
 from .state import Model
 from .surface import Iterate, Point, Surface
@@ -88,13 +88,17 @@ class GradientSolver:
 
 def _input_means(activity: Activity, threads: Threads) -> Array:
     """The paper's mu."""
-    (sums,) = total(activity.map(lambda block: [block.follows @ block.inputs], threads))
+    (sums,) = total(activity.map(lambda block: [block.inputs @ block.follows], threads))
     return sums / np.sum(~activity.bins.first)
 
 
 def _safe_rate(activity: Activity, centre: Array, threads: Threads) -> float:
     """The inverse of a bound on the curvature, as p(1 - p) never exceeds 1/4."""
-    (gram,) = total(activity.map(lambda block: [block.inputs.T @ block.inputs], threads))
+
+    def products(block: Block) -> list[Array]:
+        return [(block.inputs * block.follows) @ block.inputs.T]
+
+    (gram,) = total(activity.map(products, threads))
     scatter = gram - np.sum(~activity.bins.first) * np.outer(centre, centre)
     return 4 / max(float(np.linalg.eigvalsh(scatter)[-1]), 1.0)
 
@@ -113,9 +117,8 @@ def _solve_fields(activity: Activity, weights: Array, field: Array, threads: Thr
     model = replace(activity.model, weights=weights, local_field=field)
 
     def sums(block: Block) -> list[Array]:
-        mean_field, *_ = mean_field_of(activity, block, model, np.arange(model.n_units))
-        p = (1 + np.tanh(mean_field.T / 2)) / 2
-        return [block.follows @ (block.states - p), block.follows @ (p * (1 - p))]
+        p = (1 + np.tanh(activity.mean_field(block, model, np.arange(model.n_units))[0] / 2)) / 2
+        return [(block.states - p) @ block.follows, (p * (1 - p)) @ block.follows]
 
     for attempt in range(30):
         excess, slope = total(activity.map(sums, threads))

@@ -3,89 +3,198 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import expit, logit
 
-from .._jit import kernel
 from .._spikes import Array
 from .._threads import SERIAL, Threads
-from ._elementary import decay
-from .binning import BLOCK, Bins
+from .binning import Bins
 from .likelihood import observation_field
-from .shared_input import others
+from .recursion import join_lanes, run_lanes
+from .shared_input import Departures, add_departures, departures, weigh_departures
 from .state import Emission, Model
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
 CACHE_BYTES = 512 * 2**20
 _MAX_SWEEPS = 500
 _STATIONARY = 1e-8
+_RELAXED_AT_ONCE = 1040
 
 Result = TypeVar("Result")
 
 
-class Block(NamedTuple):
-    """Some consecutive bins of an E-step; all arrays run along them."""
+class Fields(NamedTuple):
+    """The log-odds of some units' states in a block, each as ``[unit, bin]``."""
 
-    span: slice
-    inputs: Array  # m of the bin before, then this bin's covariates; zero where an epoch starts
-    follows: Array  # 1, or 0 where an epoch starts
-    states: Array  # m
-    reaction: Array | None  # R
+    mean_field: Array  # eta
+    observation: Array  # what the bin's own spikes add
+    baseline: Array  # per unit, the log-likelihood if it were never active
+    departures: Departures
 
 
 @dataclass(frozen=True, eq=False)
+class Block:
+    """Some consecutive bins of an E-step; the last axis of each array runs along them.
+
+    Attributes
+    ----------
+    history
+        m of the bin before the block, and then of its own.
+    fields
+        Those of all units under the E-step's model, if they have just been worked out.
+    """
+
+    bins: Bins
+    span: slice
+    history: Array
+    fields: Fields | None = None
+
+    @property
+    def states(self) -> Array:
+        return self.history[:, 1:]
+
+    @cached_property
+    def follows(self) -> Array:
+        """1, or 0 where an epoch starts. The inputs of such a bin mean nothing."""
+        return (~self.bins.first[self.span]).astype(self.bins.dtype)
+
+    @cached_property
+    def inputs(self) -> Array:
+        """m of the bin before, then this bin's covariates."""
+        before, covariates = self.history[:, :-1], self.bins.covariates[self.span]
+        return np.vstack([before, covariates.T]) if covariates.size else before
+
+    def weigh(self, weights: Array, fields: Fields) -> Array:
+        """``[unit, input]``: each unit's inputs, summed over bins with its own weights."""
+        sums = weights @ self.inputs.T
+        weigh_departures(sums, weights, fields.departures)
+        return sums
+
+
+@dataclass(eq=False)
 class Activity:
-    """The outcome of an E-step, handed out block by block.
+    """An E-step, handed out block by block.
+
+    The forward one is worked out during the first `map`, so that its function can use each block
+    while that is still in the processor's cache.
 
     Attributes
     ----------
     stored
         Per block, the states of the bin before it and then, if there was room, of its own.
     reaction
-        R for all bins, from the forward-backward scheme.
+        R as ``[bin, unit]``, from the forward-backward scheme.
     """
 
     bins: Bins
     model: Model
-    stored: list[Array]
+    stored: list[Array] | None = None
     reaction: Array | None = None
     stationary: bool = True
 
-    def block(self, index: int, span: slice) -> Block:
-        states = self.stored[index]
-        if len(states) == 1:
-            states = _filter(
-                self.bins, self.model, span, _drive(self.bins, self.model, span), states[0]
-            )
-        inputs, first = states[:-1], self.bins.first[span]
-        if self.bins.covariates.size or first.any():
-            inputs = np.hstack([inputs, self.bins.covariates[span]])
-            inputs[first] = 0
-        reaction = None if self.reaction is None else self.reaction[span]
-        return Block(span, inputs, (~first).astype(inputs.dtype), states[1:], reaction)
-
     def map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
         """Apply a function to every block, in order."""
-        return threads.map(lambda item: function(self.block(*item)), enumerate(self.bins.blocks))
+        if self.stored is None:
+            return self._first_map(function, threads)
+        blocks = zip(self.bins.blocks, self.stored, strict=True)
+        return threads.map(lambda each: function(self._recall(*each)), blocks)
 
-    def states(self) -> Array:
+    def states(self, threads: Threads = SERIAL) -> Array:
         """All of m at once, as ``[bin, unit]``."""
-        return np.concatenate(list(self.map(lambda block: block.states, SERIAL)))
+        return np.concatenate(list(self.map(lambda block: block.states.T, threads)))
+
+    def fields(self, block: Block, model: Model, units: Array) -> Fields:
+        """Those of some units under any model, given this E-step's inputs."""
+        if block.fields and model is self.model and len(units) == model.n_units:
+            return block.fields
+        found = self._fields(block.span, model, units, *self.mean_field(block, model, units))
+        if self.reaction is not None:
+            found.observation[:] += self.reaction[block.span, units].T
+        return found
+
+    def mean_field(self, block: Block, model: Model, units: Array) -> tuple[Array, Departures]:
+        """The part of `fields` that does not depend on the emissions."""
+        return self._mean_field(block.span, model, units, block.inputs)
+
+    def own_fields(self, span: slice) -> Fields:
+        """Those of all units, without what the couplings add."""
+        model, units = self.model, np.arange(self.bins.n_units)
+        found = self._mean_field(span, model, units, self.bins.covariates[span].T)
+        return self._fields(span, model, units, *found)
+
+    def _mean_field(
+        self, span: slice, model: Model, units: Array, inputs: Array
+    ) -> tuple[Array, Departures]:
+        """`inputs` are the last of the model's, or all of them."""
+        bins, own = self.bins, departures(self.bins, span, units)
+        weights = model.weights[units].astype(bins.dtype)
+        mean_field = weights[:, weights.shape[1] - len(inputs) :] @ inputs
+        mean_field += model.local_field[units, None].astype(bins.dtype)
+        add_departures(mean_field, weights, own)
+        if (first := np.flatnonzero(bins.first[span])).size:
+            mean_field[:, first] = start_field(bins, self.model)[units, None]
+        return mean_field, own
+
+    def _fields(
+        self, span: slice, model: Model, units: Array, mean_field: Array, own: Departures
+    ) -> Fields:
+        where = self.bins.placement, units, span.start, self.bins.width[span]
+        return Fields(mean_field, *observation_field(*where, model.emission), own)
+
+    def _first_map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
+        bins, spans = self.bins, self.bins.blocks
+        # Each block waits for the last state of the one before, which began earlier.
+        ends: list[Future[Array]] = [Future() for _ in range(len(spans) + 1)]
+        ends[0].set_result(np.zeros(bins.n_units, bins.dtype))
+        stored = _reserve(bins)
+
+        def work(index: int) -> Result:
+            try:
+                block = self._filter(spans[index], ends[index].result, stored[index])
+            except BaseException as error:
+                ends[index + 1].set_exception(error)
+                raise
+            ends[index + 1].set_result(block.history[:, -1].copy())
+            return function(block)
+
+        yield from threads.map(work, range(len(spans)))
+        self.stored = stored
+
+    def _recall(self, span: slice, stored: Array) -> Block:
+        if stored.shape[1] > 1:
+            return Block(self.bins, span, stored)
+        return self._filter(span, lambda: stored[:, 0], stored)
+
+    def _filter(self, span: slice, previous: Callable[[], Array], stored: Array) -> Block:
+        """Work out a block, and keep as much of it as `stored` holds."""
+        bins, fields = self.bins, self.own_fields(span)
+        shape = bins.n_units, span.stop - span.start + 1
+        history = stored if stored.shape == shape else np.empty(shape, bins.dtype)
+        block = Block(bins, span, history, fields)
+        couplings = np.ascontiguousarray(self.model.couplings, dtype=bins.dtype)
+        arrays = couplings, fields.mean_field, fields.observation, block.follows, history
+        run_lanes(*arrays)
+        history[:, 0] = stored[:, 0] = previous()
+        join_lanes(*arrays)
+        return block
+
+
+def _reserve(bins: Bins) -> list[Array]:
+    """Room for `Activity.stored`. One large array is much quicker to get than many small ones."""
+    sizes = bins.n_units * np.array([span.stop - span.start + 1 for span in bins.blocks])
+    sizes[sizes.cumsum() * bins.dtype.itemsize > CACHE_BYTES] = bins.n_units
+    parts = np.split(np.empty(sizes.sum(), bins.dtype), sizes.cumsum()[:-1])
+    return [part.reshape(bins.n_units, -1) for part in parts]
 
 
 def forward(bins: Bins, model: Model, threads: Threads = SERIAL) -> Activity:
-    """The causal E-step, ``m = sigmoid(eta + observation field)``, in one pass."""
-    stored, room = [], CACHE_BYTES
-    previous = np.zeros(bins.n_units, bins.dtype)
-    drives = threads.map(lambda span: _drive(bins, model, span), bins.blocks)
-    for span, drive in zip(bins.blocks, drives, strict=True):
-        states = _filter(bins, model, span, drive, previous)
-        previous, room = states[-1], room - states.nbytes
-        stored.append(states if room >= 0 else states[:1].copy())
-    return Activity(bins, model, stored)
+    """The causal E-step, ``m = sigmoid(eta + observation field)``."""
+    return Activity(bins, model)
 
 
 def forward_backward(bins: Bins, model: Model, threads: Threads = SERIAL) -> Activity:
@@ -96,9 +205,12 @@ def forward_backward(bins: Bins, model: Model, threads: Threads = SERIAL) -> Act
     """
     # The row of zeros stands for the neighbours that the ends lack: indices -1 and n_bins.
     padding = np.zeros((1, bins.n_units))
-    states = np.concatenate([forward(bins, model, threads).states(), padding])
-    drive = np.concatenate([_drive(bins, model, span) for span in bins.blocks])
-    bias = np.concatenate([_bias(bins, model, span) for span in bins.blocks] + [padding])
+    causal = forward(bins, model)
+    states = np.concatenate([causal.states(threads), padding])
+    own = [causal.own_fields(span)[:2] for span in bins.blocks]
+    drive = np.concatenate([(bias + observation).T for bias, observation in own])
+    bias = np.concatenate([bias.T for bias, _ in own] + [padding])
+    del causal, own
     follows = np.append(~bins.first, False)[:, None]
     reaction, couplings = np.zeros_like(drive), model.couplings
 
@@ -123,12 +235,12 @@ def forward_backward(bins: Bins, model: Model, threads: Threads = SERIAL) -> Act
     for sweep in range(2 * _MAX_SWEEPS):
         todo = 2 * np.flatnonzero(unsettled[sweep % 2 : -1 : 2]) + sweep % 2
         unsettled[todo] = False
-        for moved in threads.map(relax, np.array_split(todo, len(todo) // BLOCK + 1)):
+        for moved in threads.map(relax, np.array_split(todo, len(todo) // _RELAXED_AT_ONCE + 1)):
             unsettled[moved - 1] = unsettled[moved] = unsettled[moved + 1] = True
         if not unsettled[:-1].any():
             break
     states = np.roll(states, 1, axis=0).astype(bins.dtype)
-    stored = [states[span.start : span.stop + 1] for span in bins.blocks]
+    stored = [states[span.start : span.stop + 1].T for span in bins.blocks]
     return Activity(bins, model, stored, reaction, stationary=not unsettled[:-1].any())
 
 
@@ -152,64 +264,3 @@ def typical_field(bins: Bins, emission: Emission) -> Array:
 def start_field(bins: Bins, model: Model) -> Array:
     """Each unit's eta in the first bin of an epoch."""
     return np.zeros(model.n_units) if bins.even_start else typical_field(bins, model.emission)
-
-
-def split_weights(weights: Array, columns: slice, values: Array) -> tuple[Array, Array]:
-    """The weights of the inputs that all units share; and what the rest add to eta, per bin."""
-    common = weights.astype(values.dtype)
-    if not values.size:
-        return common, np.zeros(1, values.dtype)
-    own = (common[:, None, columns] @ values)[:, 0]
-    common[:, columns] = 0
-    return common, own
-
-
-def _bias(bins: Bins, model: Model, span: slice) -> Array:
-    """The part of eta that does not come from other units."""
-    bias = np.tile(model.local_field.astype(bins.dtype), (span.stop - span.start, 1))
-    if bins.covariates.size:
-        common, own = split_weights(model.weights, *others(bins, span, np.arange(bins.n_units)))
-        bias += bins.covariates[span] @ common[:, model.n_units :].T + own.T
-    bias[bins.first[span]] = start_field(bins, model)
-    return bias
-
-
-def _drive(bins: Bins, model: Model, span: slice) -> Array:
-    drive = observation_field(bins.placement, span.start, bins.width[span], model.emission)
-    drive += _bias(bins, model, span)
-    return drive
-
-
-def _filter(bins: Bins, model: Model, span: slice, drive: Array, previous: Array) -> Array:
-    outgoing = np.ascontiguousarray(model.couplings.T, dtype=bins.dtype)
-    return _recursion(outgoing, drive, bins.first[span], previous)
-
-
-@kernel
-def _recursion(outgoing: Array, drive: Array, first: Array, previous: Array) -> Array:
-    """The states of the bin before and of each bin of `drive`, which is overwritten."""
-    n_bins, n_units = drive.shape
-    zero, one = drive.dtype.type(0), drive.dtype.type(1)
-    states = np.empty((n_bins + 1, n_units), drive.dtype)
-    for i in range(n_units):
-        states[0, i] = previous[i]
-    for t in range(n_bins):
-        if not first[t]:
-            # Four sources at a time, so that the sum is loaded and stored less often.
-            for j in range(0, n_units - 3, 4):
-                a, b, c, d = states[t, j], states[t, j + 1], states[t, j + 2], states[t, j + 3]
-                for i in range(n_units):
-                    drive[t, i] += (
-                        a * outgoing[j, i]
-                        + b * outgoing[j + 1, i]
-                        + c * outgoing[j + 2, i]
-                        + d * outgoing[j + 3, i]
-                    )
-            for j in range(n_units - n_units % 4, n_units):
-                a = states[t, j]
-                for i in range(n_units):
-                    drive[t, i] += a * outgoing[j, i]
-        for i in range(n_units):
-            e = decay(drive[t, i])
-            states[t + 1, i] = (one if drive[t, i] > zero else e) / (one + e)
-    return states

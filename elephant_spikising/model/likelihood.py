@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import inlined, kernel
 from .._spikes import Array
 from ._elementary import decay, log1p
 from .binning import NEVER, Placement
@@ -27,6 +27,8 @@ FIELD, ACTIVE, INACTIVE, RECOVERY, REFRACTORY, GAINS = 0, 1, 2, 3, 4, 5
 
 # Stands in for c = 0, where the closed forms read 0/0.
 _INSTANT = 1e-15
+# With more than a spike in this many bins, silences are too short to be filled one by one.
+_CROWDED = 12
 
 
 @kernel
@@ -42,26 +44,15 @@ def _segments(spikes: Placement, unit: int, start: int, width: Array) -> tuple:
     last = offset + np.searchsorted(own, start + n_bins)
     index, phase, tail = spikes.bin[first:last], spikes.phase[first:last], spikes.tail[first:last]
     age, length = np.empty(n_bins + len(index) + 1, real), np.empty(n_bins + len(index), real)
-    # From bin to bin, age = carry * age + increment. Spikes reset it by overwriting both terms,
-    # so that no branch depends on where they fall.
-    carry = np.ones(n_bins + 1, real)
+    if _CROWDED * len(index) > n_bins:
+        _age_by_bins(age[: n_bins + 1], spikes, max(first - 1, offset), last, start)
+    else:
+        _age_by_spikes(age[:n_bins], spikes, max(first - 1, offset), last, start)
     for t in range(n_bins):
-        age[t], length[t] = 1, width[t]
-    age[0] = NEVER
-    if first > offset and spikes.reach[first - 1] >= start:
-        age[0] = real(start - spikes.bin[first - 1]) - spikes.phase[first - 1]
+        length[t] = width[t]
     for k in range(len(index)):
-        after, back = np.uint64(index[k] + 1 - start), np.uint64(len(index) - 1 - k)
-        carry[after], age[after] = 0, real(1) - phase[k]
+        back = np.uint64(len(index) - 1 - k)
         length[np.uint64(index[back] - start)] = phase[back]
-    for k in range(max(first - 1, offset), last):
-        ends_epoch = k + 1 == last or spikes.interval[np.uint64(k + 1)] > NEVER / 2
-        beyond = spikes.reach[np.uint64(k)] + 1 - start
-        if ends_epoch and 0 <= beyond < n_bins:
-            carry[beyond], age[beyond] = 0, NEVER
-    running = real(0)
-    for t in range(n_bins):
-        age[t] = running = carry[t] * running + age[t]
     fresh, rest = age[n_bins:], length[n_bins:]
     for k in range(len(index)):
         fresh[k], rest[k] = 0, tail[k]
@@ -69,19 +60,65 @@ def _segments(spikes: Placement, unit: int, start: int, width: Array) -> tuple:
 
 
 @kernel
+def _age_by_spikes(age: Array, spikes: Placement, first: int, last: int, start: int) -> None:
+    """The time since the last spike at the start of each bin, a silence at a time."""
+    for t in range(len(age)):
+        age[t] = NEVER
+    for k in range(np.uint64(first), np.uint64(last)):
+        at, phase = np.int32(spikes.bin[k] - start), spikes.phase[k]
+        stop = max(min(spikes.reach[k] + 1 - start, len(age)), 0)
+        for t in range(np.uint64(max(at + 1, 0)), np.uint64(stop)):
+            age[t] = age.dtype.type(np.int32(np.int32(t) - at)) - phase
+
+
+@kernel
+def _age_by_bins(age: Array, spikes: Placement, first: int, last: int, start: int) -> None:
+    """The same with no branch that depends on where spikes fall. `age` has one spare entry."""
+    real, n_bins = age.dtype.type, len(age) - 1
+    # From bin to bin, age = carry * age + increment. A spike resets it by overwriting both terms,
+    # and so does the end of its reach, unless the next spike takes over there.
+    carry = np.ones(n_bins + 1, real)
+    for t in range(n_bins):
+        age[t] = 1
+    age[0] = NEVER
+    for k in range(np.uint64(first), np.uint64(last)):
+        after, beyond = spikes.bin[k] + 1 - start, spikes.reach[k] + 1 - start
+        at, end = np.uint64(max(after, 0)), np.uint64(min(max(beyond, 0), n_bins))
+        carry[at], age[at] = 0, real(1 - min(after, 0)) - spikes.phase[k]
+        carry[end], age[end] = 0, NEVER
+    running = real(0)
+    for t in range(n_bins):
+        age[t] = running = carry[t] * running + age[t]
+
+
+@inlined
+def _integrals(age: float, length: float, low: float, high: float, tau: float, c: float) -> tuple:
+    """In a segment, over times `low` to `high` since the spike: E, A, dA/dlog(c) and dA/dtau."""
+    zero = type(age)(0)
+    span = max(min(high - age, length) - max(low - age, zero), zero)
+    start = max(max(age, low) - tau, zero) + c
+    ratio = span / start
+    log_ratio = log1p(ratio)
+    rise = c * ratio / (start + span)
+    return span, max(span - c * log_ratio, zero), c * (rise - log_ratio), -rise
+
+
+@inlined
+def _recovery(interval: float, tau: float, c: float) -> tuple:
+    """At a spike: log(rho) and its derivatives in log(c) and tau; zero within the period."""
+    zero, one = type(interval)(0), type(interval)(1)
+    inverse = one / (interval - tau) if interval > tau else zero
+    ratio = c * inverse
+    deficit = ratio / (one + ratio)
+    return -log1p(ratio), -deficit, -deficit * inverse
+
+
+@kernel
 def _integrate(age: Array, length: Array, low: float, high: float, tau: float, c: float) -> tuple:
-    """Per segment, over times `low` to `high` since the spike: E, A, dA/dlog(c) and dA/dtau."""
-    zero = age.dtype.type(0)
     plain, recovered = np.empty_like(age), np.empty_like(age)
     d_c, d_tau = np.empty_like(age), np.empty_like(age)
     for k in range(len(age)):
-        span = max(min(high - age[k], length[k]) - max(low - age[k], zero), zero)
-        start = max(max(age[k], low) - tau, zero) + c
-        ratio = span / start
-        log_ratio = log1p(ratio)
-        rise = c * ratio / (start + span)
-        plain[k], recovered[k] = span, max(span - c * log_ratio, zero)
-        d_c[k], d_tau[k] = c * (rise - log_ratio), -rise
+        plain[k], recovered[k], d_c[k], d_tau[k] = _integrals(age[k], length[k], low, high, tau, c)
     return plain, recovered, d_c, d_tau
 
 
@@ -105,14 +142,9 @@ def _add_segments(row: Array, values: Array, bins: Array, scale: float) -> None:
 
 @kernel
 def _recovery_at_spikes(interval: Array, tau: float, c: float) -> tuple:
-    """Per spike: log(rho) and its derivatives in log(c) and tau; zero within the period."""
-    zero, one = interval.dtype.type(0), interval.dtype.type(1)
     value, d_c, d_tau = np.empty_like(interval), np.empty_like(interval), np.empty_like(interval)
     for k in range(len(interval)):
-        inverse = one / (interval[k] - tau) if interval[k] > tau else zero
-        ratio = c * inverse
-        deficit = ratio / (one + ratio)
-        value[k], d_c[k], d_tau[k] = -log1p(ratio), -deficit, -deficit * inverse
+        value[k], d_c[k], d_tau[k] = _recovery(interval[k], tau, c)
     return value, d_c, d_tau
 
 
@@ -169,51 +201,158 @@ def exposure_rows(
 
 
 @kernel
-def _interval_likelihoods(rows: Array, active: float, inactive: float) -> tuple:
-    """Per bin: the observation field, and the log-likelihood of the inactive state."""
-    real = rows.dtype.type
-    log_ratio, log_inactive = real(np.log(active / inactive)), real(np.log(inactive))
-    high, low = real(active), real(inactive)
-    count, exposure = rows[COUNT], rows[EXPOSURE]
-    recovered, log_recovery = rows[RECOVERED], rows[LOG_RECOVERY]
-    field, baseline = np.empty_like(count), np.empty_like(count)
-    for t in range(len(count)):
-        field[t] = count[t] * log_ratio + log_recovery[t] - high * recovered[t] + low * exposure[t]
-        baseline[t] = count[t] * log_inactive - low * exposure[t]
-    return field, baseline
+def observation_field(
+    spikes: Placement, units: Array, start: int, width: Array, emission: Emission
+) -> tuple[Array, Array]:
+    """The log-likelihood ratio of the active to the inactive state, as ``[unit, bin]``.
+
+    Also each unit's log-likelihood if it were inactive throughout.
+    """
+    real, n_bins, duration = width.dtype.type, len(width), _sum(width)
+    fields, baseline = np.empty((len(units), n_bins), real), np.empty(len(units))
+    for row, unit in enumerate(units):
+        active, inactive = real(emission.active_rate[unit]), real(emission.inactive_rate[unit])
+        tau = real(emission.refractory_period[unit])
+        c = real(max(emission.recovery_time[unit], _INSTANT))
+        age, length, first, last = _segments(spikes, unit, start, width)
+        interval, terms, dead = spikes.interval[first:last], np.empty_like(age), real(0)
+        for k in range(len(age)):
+            plain, recovered, _, _ = _integrals(age[k], length[k], tau, real(2 * NEVER), tau, c)
+            terms[k] = inactive * plain - active * recovered
+            dead += length[k] - plain
+        at_spikes, log_ratio = terms[n_bins:], np.log(active / inactive)
+        for k in range(len(interval)):
+            at_spikes[k] += log_ratio + _recovery(interval[k], tau, c)[0]
+        low = real(0)
+        for piece in range(len(emission.knots)):
+            high, gain = real(emission.knots[piece]), real(emission.gains[unit, piece])
+            extra, log_gain = active * (gain - real(1)), np.log(gain)
+            for k in range(len(age)):
+                terms[k] -= extra * _integrals(age[k], length[k], max(low, tau), high, tau, c)[1]
+            for k in range(len(interval)):
+                at_spikes[k] += log_gain if low <= interval[k] < high else real(0)
+            low = high
+        field, index = fields[row], spikes.bin[first:last]
+        for t in range(n_bins):
+            field[t] = terms[t]
+        for k in range(len(index)):
+            field[np.uint64(index[k] - start)] += at_spikes[k]
+        exposure = duration - dead
+        baseline[row] = len(index) * np.log(np.float64(inactive)) - inactive * exposure
+    return fields, baseline
 
 
 @kernel
-def observation_field(spikes: Placement, start: int, width: Array, emission: Emission) -> Array:
-    """The log-likelihood ratio of the active to the inactive state, as ``[bin, unit]``."""
-    field = np.empty((len(width), len(spikes.offsets) - 1), width.dtype)
-    for unit in range(field.shape[1]):
-        rows = exposure_rows(spikes, unit, start, width, emission, False)
-        own, _ = _interval_likelihoods(
-            rows, emission.active_rate[unit], emission.inactive_rate[unit]
-        )
-        for t in range(len(own)):
-            field[t, unit] = own[t]
-    return field
+def _sum(values: Array) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total
 
 
 @kernel
-def _mix(mean_field: Array, field: Array, baseline: Array) -> tuple:
-    """Sum each bin over its two states: the log-likelihood, and the prior and posterior."""
+def mix_states(mean_field: Array, field: Array, follows: Array) -> tuple[Array, Array, Array]:
+    """Sum each bin over its two states, given eta and the observation field as ``[unit, bin]``.
+
+    `follows` is 1 for a bin with a predecessor, and 0 for the first of an epoch, whose eta is no
+    function of the weights. Returns each unit's log-likelihood above its baseline; m; and the
+    residuals m - p, which are the slopes in eta.
+    """
+    value, m, residuals = np.empty(len(field)), np.empty_like(field), np.empty_like(field)
+    for row in range(len(field)):
+        value[row] = _mix(mean_field[row], field[row], follows, m[row], residuals[row])
+    return value, m, residuals
+
+
+@kernel
+def _mix(mean_field: Array, field: Array, follows: Array, m: Array, residual: Array) -> float:
     zero, one = field.dtype.type(0), field.dtype.type(1)
-    prior, posterior, terms = np.empty_like(field), np.empty_like(field), np.empty_like(field)
+    ratios, terms = np.empty_like(field), np.empty_like(field)
+    for t in range(len(field)):
+        residual[t] = decay(mean_field[t])
+    for t in range(len(field)):
+        m[t] = decay(mean_field[t] + field[t])
     for t in range(len(field)):
         before, after = mean_field[t], mean_field[t] + field[t]
-        e_before, e_after = decay(before), decay(after)
+        e_before, e_after = residual[t], m[t]
         norm = one / (one + e_before)
-        prior[t] = (one if before > zero else e_before) * norm
-        posterior[t] = (one if after > zero else e_after) / (one + e_after)
-        softplus_gap = max(after, zero) - max(before, zero) + log1p((e_after - e_before) * norm)
-        terms[t] = baseline[t] + softplus_gap
-    total = 0.0
-    for t in range(len(terms)):
-        total += terms[t]
-    return total, prior, posterior
+        prior = (one if before > zero else e_before) * norm
+        m[t] = posterior = (one if after > zero else e_after) / (one + e_after)
+        residual[t] = follows[t] * (posterior - prior)
+        ratios[t], terms[t] = (e_after - e_before) * norm, max(after, zero) - max(before, zero)
+    for t in range(len(field)):
+        terms[t] += log1p(ratios[t])
+    return _sum(terms)
+
+
+@kernel
+def _emission_gradient(
+    spikes: Placement, unit: int, start: int, width: Array, emission: Emission, m: Array, out: Array
+) -> None:
+    """The slopes in a unit's emissions, which need no sums by bin: each segment takes its m."""
+    real, n_bins = width.dtype.type, len(width)
+    zero, one, tau = real(0), real(1), real(emission.refractory_period[unit])
+    c = real(max(emission.recovery_time[unit], _INSTANT))
+    active, inactive = emission.active_rate[unit], emission.inactive_rate[unit]
+    age, length, first, last = _segments(spikes, unit, start, width)
+    index, interval, on = spikes.bin[first:last], spikes.interval[first:last], np.empty_like(age)
+    at_spikes = on[n_bins:]
+    for t in range(n_bins):
+        on[t] = m[t]
+    for k in range(len(index)):
+        at_spikes[k] = m[np.uint64(index[k] - start)]
+
+    n_on = n_off = log_c = log_tau = zero
+    for k in range(len(index)):
+        _, d_c, d_tau = _recovery(interval[k], tau, c)
+        n_on, n_off = n_on + at_spikes[k], n_off + (one - at_spikes[k])
+        log_c, log_tau = log_c + at_spikes[k] * d_c, log_tau + at_spikes[k] * d_tau
+    out[ACTIVE], out[RECOVERY], out[REFRACTORY] = n_on, log_c, log_tau
+
+    exposure = ends = whole = of_c = of_tau = zero
+    for k in range(len(age)):
+        plain, recovered, d_c, d_tau = _integrals(age[k], length[k], tau, real(2 * NEVER), tau, c)
+        exposure += (one - on[k]) * plain
+        ends += one - on[k] if (age[k] <= tau) & (tau < age[k] + length[k]) else zero
+        whole, of_c, of_tau = whole + on[k] * recovered, of_c + on[k] * d_c, of_tau + on[k] * d_tau
+    out[INACTIVE] = n_off - inactive * exposure
+    out[ACTIVE] -= active * whole
+    out[RECOVERY] -= active * of_c
+    out[REFRACTORY] += inactive * ends - active * of_tau
+
+    low = zero
+    for piece in range(len(emission.knots)):
+        high, gain = real(emission.knots[piece]), emission.gains[unit, piece]
+        inside = whole = of_c = of_tau = zero
+        for k in range(len(index)):
+            inside += at_spikes[k] if low <= interval[k] < high else zero
+        for k in range(len(age)):
+            _, recovered, d_c, d_tau = _integrals(age[k], length[k], max(low, tau), high, tau, c)
+            whole += on[k] * recovered
+            of_c, of_tau = of_c + on[k] * d_c, of_tau + on[k] * d_tau
+        out[GAINS + piece] = inside - active * gain * whole
+        out[ACTIVE] -= active * (gain - 1) * whole
+        out[RECOVERY] -= active * (gain - 1) * of_c
+        out[REFRACTORY] -= active * (gain - 1) * of_tau
+        low = high
+
+
+@kernel
+def own_gradient(
+    spikes: Placement,
+    units: Array,
+    start: int,
+    width: Array,
+    emission: Emission,
+    m: Array,
+    residuals: Array,
+) -> Array:
+    """``[unit, own parameter]``: the slopes of the log-likelihood, given what `mix_states` gave."""
+    gradient = np.empty((len(units), GAINS + len(emission.knots)))
+    for row, unit in enumerate(units):
+        gradient[row, FIELD] = _sum(residuals[row])
+        _emission_gradient(spikes, unit, start, width, emission, m[row], gradient[row])
+    return gradient
 
 
 @kernel
@@ -252,52 +391,26 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @kernel
-def score_block(
+def own_outer_products(
     spikes: Placement,
+    units: Array,
     start: int,
     width: Array,
-    follows: Array,
     emission: Emission,
-    units: Array,
-    mean_field: Array,
-    reaction: Array,
-    curvature: bool,
-) -> tuple:
-    """The log-likelihood of some units' spikes with each bin's own state summed out.
-
-    `mean_field` (eta) and `reaction` (R, or empty) are ``[unit, bin]``. `follows` is 1 for a bin
-    with a predecessor, and 0 for the first of an epoch, whose eta is no function of the weights.
-
-    Returns, per unit: the value; its gradient in the unit's own parameters; and the residuals
-    m - p, its derivative in eta. With `curvature` also the summed outer products of the scores,
-    and the observed information about eta in each bin, p(1 - p) - m(1 - m).
-    """
-    one, n_own = width.dtype.type(1), GAINS + len(emission.knots)
-    value, gradient = np.empty(len(units)), np.empty((len(units), n_own))
-    outer = np.empty((len(units) * curvature, n_own, n_own))
-    residuals = np.empty_like(mean_field)
-    information = np.empty((len(outer), len(width)), width.dtype)
-    ones = np.ones_like(width)
+    m: Array,
+    residuals: Array,
+) -> Array:
+    """Per unit, the outer products of the bins' shares in `own_gradient`, summed."""
+    n_own = GAINS + len(emission.knots)
+    outer = np.empty((len(units), n_own, n_own))
     for row, unit in enumerate(units):
-        active, inactive = emission.active_rate[unit], emission.inactive_rate[unit]
         rows = exposure_rows(spikes, unit, start, width, emission, True)
-        field, baseline = _interval_likelihoods(rows, active, inactive)
-        if len(reaction):
-            for t in range(len(field)):
-                field[t] += reaction[row, t]
-        value[row], p, m = _mix(mean_field[row], field, baseline)
-        for t in range(len(m)):
-            residuals[row, t] = follows[t] * (m[t] - p[t])
-        scores = _scores(rows, residuals[row], m, active, inactive)
+        active, inactive = emission.active_rate[unit], emission.inactive_rate[unit]
+        scores = _scores(rows, residuals[row], m[row], active, inactive)
         for a in range(n_own):
-            gradient[row, a] = _dot(scores[a], ones)
-        if curvature:
-            for a in range(n_own):
-                for b in range(a + 1):
-                    outer[row, a, b] = outer[row, b, a] = _dot(scores[a], scores[b])
-            for t in range(len(m)):
-                information[row, t] = follows[t] * (p[t] * (one - p[t]) - m[t] * (one - m[t]))
-    return value, gradient, residuals, outer, information
+            for b in range(a + 1):
+                outer[row, a, b] = outer[row, b, a] = _dot(scores[a], scores[b])
+    return outer
 
 
 @kernel

@@ -10,7 +10,6 @@ from .._threads import Threads
 from .binning import Bins
 from .latent import Block, forward
 from .likelihood import segment_exposures
-from .objective import mean_field_of
 from .state import Model
 
 
@@ -24,7 +23,7 @@ def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array
     emission, activity = model.emission, forward(bins, model, threads)
 
     def of_block(block: Block) -> list[Array]:
-        mean_field, *_ = mean_field_of(activity, block, model, np.arange(bins.n_units))
+        mean_field = activity.fields(block, model, np.arange(bins.n_units)).mean_field
         span = block.span.start, bins.width[block.span], emission
         return [
             _integrate_intensity(

@@ -8,7 +8,7 @@ from .._spikes import Array
 from .._threads import Threads
 from .binning import Bins
 from .latent import Block, forward
-from .objective import block_terms
+from .likelihood import mix_states
 from .state import Model
 
 # Sorted data has no clean refractory period. A new spike inside a learned one is scored at this
@@ -21,7 +21,8 @@ def log_likelihood(bins: Bins, model: Model, threads: Threads) -> Array:
     activity, units = forward(bins, model, threads), np.arange(bins.n_units)
 
     def of_block(block: Block) -> Array:
-        return block_terms(activity, block, model, units, False)[0]
+        mean_field, observation, baseline, _ = activity.fields(block, model, units)
+        return baseline + mix_states(mean_field, observation, block.follows)[0]
 
     periods = model.emission.refractory_period.astype(bins.dtype)
     early = [np.sum(bins.of_unit(bins.placement.interval, unit) <= periods[unit]) for unit in units]

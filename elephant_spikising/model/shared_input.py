@@ -6,6 +6,7 @@ None looks ahead, so the likelihood stays causal, and scores compare with those 
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,13 +31,39 @@ _MOST_PIECES = 12
 _SHORTEST_PIECE = 20.0
 
 
+# Per column: the bins back over which it counts, from and to.
+_LAGS = np.array([(0, 1), (0, 1), *((0, window) for window in _WINDOWS), *pairwise(_OWN_LAGS)])
+_N_OWN = len(_OWN_LAGS) - 1
+# Runs of bins are rounded up to whole vectors of the processor.
+_VECTOR = 8
+
+
+class Departures(NamedTuple):
+    """How some units' population columns differ, in a block, from those that count every unit.
+
+    A unit's own spikes are counted apart. A cell that bursts would otherwise piece its history
+    together from the population less the other units, which looks like inhibition from them all.
+    That changes a column only for a while after each spike, so only those runs of bins are kept.
+    """
+
+    runs: Array  # [run, (the unit's row, the column, the first bin, the number of bins)]
+    values: Array  # of all runs, one after another
+    factors: Array  # by which each column's values are standardised
+    first_input: int  # the place of the first column among a unit's inputs
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.first_input, self.first_input + len(self.factors))
+
+
 def population_columns(bins: Bins) -> Array:
-    """``[bin, column]``, counting every unit. A fit uses these for their scale and correlations."""
-    ones = np.ones(len(POPULATION_NAMES))
-    population = count_population(bins, 0, 0 * ones, ones)
-    columns = np.empty((len(ones), bins.n_bins), bins.dtype)
-    _fill(columns, np.empty(0, np.int32), 0, population)
-    return columns.T
+    """``[bin, column]``, counting every unit as one of the others."""
+    population, columns = count_population(bins, 0, np.ones(0)), []
+    for span in bins.blocks:
+        counts, stretch = _window_counts(population, span.start, bins.width[span])
+        logs = np.log1p(counts[2:-_N_OWN] * stretch[2:-_N_OWN])
+        columns.append(np.vstack([counts[0], counts[1] > 0, logs, counts[-_N_OWN:]]).T)
+    return np.concatenate(columns)
 
 
 def unused_columns(n_units: int) -> Array:
@@ -47,78 +74,170 @@ def unused_columns(n_units: int) -> Array:
     return np.arange(2 + sum(window <= 4 for window in _WINDOWS) if n_units < _FEWEST_UNITS else 0)
 
 
-def count_population(bins: Bins, column: int, mean: Array, scale: Array) -> Population:
+def count_population(bins: Bins, column: int, scale: Array) -> Population:
     counts = np.bincount(bins.placement.bin, minlength=bins.n_bins)
     since_start = np.arange(bins.n_bins) - np.repeat(bins.edges[:-1], np.diff(bins.edges))
-    return Population(column, np.concatenate([[0], np.cumsum(counts)]), since_start, mean, scale)
+    return Population(column, np.concatenate([[0], np.cumsum(counts)]), since_start, scale)
 
 
-def others(bins: Bins, span: slice, units: Array) -> tuple[slice, Array]:
-    """Which inputs count the population, and their values for each unit as ``[unit, input, bin]``.
-
-    A unit's own spikes are counted apart. A cell that bursts would otherwise piece its history
-    together from the population less the other units, which looks like inhibition from them all.
-    """
-    if bins.population is None:
-        return slice(0, 0), np.empty((len(units), 0, span.stop - span.start), bins.dtype)
-    values = np.empty((len(units), len(POPULATION_NAMES), span.stop - span.start), bins.dtype)
-    _fill_all(values, bins.placement, units, span.start, bins.population)
-    values[..., bins.first[span]] = 0
-    first = bins.n_units + bins.population.column
-    return slice(first, first + len(POPULATION_NAMES)), values
+def departures(bins: Bins, span: slice, units: Array) -> Departures:
+    population = bins.population
+    if population is None:
+        return Departures(np.empty((0, 4), np.int32), *np.empty((2, 0), bins.dtype), 0)
+    found = _departures(bins.placement, units, span.start, bins.width[span], population)
+    factors = (1 / population.scale).astype(bins.dtype)
+    return Departures(*found, factors, bins.n_units + population.column)
 
 
 @kernel
-def _fill_all(
-    out: Array, spikes: Placement, units: Array, start: int, population: Population
-) -> None:
+def add_departures(mean_field: Array, weights: Array, found: Departures) -> None:
+    """Add them to ``[unit, bin]``, times the weights ``[unit, input]``."""
+    at = np.uint64(0)
+    for k in range(len(found.runs)):
+        row, column = np.uint64(found.runs[k, 0]), np.uint64(found.runs[k, 1])
+        first, length = np.uint64(found.runs[k, 2]), np.uint64(found.runs[k, 3])
+        weight = weights[row, np.uint64(found.first_input) + column] * found.factors[column]
+        for t in range(length):
+            mean_field[row, first + t] += weight * found.values[at + t]
+        at += length
+
+
+@kernel
+def weigh_departures(sums: Array, weights: Array, found: Departures) -> None:
+    """Add to ``[unit, input]`` their sums over bins, with the weights ``[unit, bin]``."""
+    at = np.uint64(0)
+    for k in range(len(found.runs)):
+        row, column = np.uint64(found.runs[k, 0]), np.uint64(found.runs[k, 1])
+        first, length = np.uint64(found.runs[k, 2]), np.uint64(found.runs[k, 3])
+        total = weights.dtype.type(0)
+        for t in range(length):
+            total += weights[row, first + t] * found.values[at + t]
+        sums[row, np.uint64(found.first_input) + column] += total * found.factors[column]
+        at += length
+
+
+def squared(found: Departures, inputs: Array) -> Departures:
+    """The departures of the squared inputs, given the common ``[input, bin]``."""
+    return found._replace(values=_squares(found, np.ascontiguousarray(inputs[found.columns])))
+
+
+@kernel
+def _squares(found: Departures, common: Array) -> Array:
+    values, at = np.empty_like(found.values), np.uint64(0)
+    for k in range(len(found.runs)):
+        column, first = np.uint64(found.runs[k, 1]), np.uint64(found.runs[k, 2])
+        for t in range(np.uint64(found.runs[k, 3])):
+            value, shared = found.values[at + t], common[column, first + t]
+            values[at + t] = value * (value * found.factors[column] + shared + shared)
+        at += np.uint64(found.runs[k, 3])
+    return values
+
+
+def own_columns(found: Departures, inputs: Array, n_units: int) -> Array:
+    """``[unit, column, bin]``: the population columns in full, as each unit has them."""
+    columns = np.repeat(inputs[found.columns, None], n_units, axis=1)
+    for column, weights in zip(columns, np.eye(len(inputs))[found.columns], strict=True):
+        add_departures(column, np.tile(weights.astype(inputs.dtype), (n_units, 1)), found)
+    return columns.swapaxes(0, 1)
+
+
+@kernel
+def _window_counts(population: Population, start: int, width: Array) -> tuple[Array, Array]:
+    """``[column, bin]``: everyone's spikes, and the factor that makes up for an epoch's start."""
+    counts = np.zeros((len(_LAGS), len(width)), width.dtype)
+    stretch = np.ones_like(counts)
+    before, since = population.before, population.since_start[start:]
+    for column in range(len(_LAGS) - _N_OWN):
+        window = _LAGS[column, 1]
+        for t in range(len(width)):
+            seen = min(since[t], window)
+            counts[column, t] = before[np.uint64(start + t)] - before[np.uint64(start + t - seen)]
+            if seen < window:
+                stretch[column, t] = window / max(seen, 1)
+    return counts, stretch
+
+
+@kernel
+def _departures(
+    spikes: Placement, units: Array, start: int, width: Array, population: Population
+) -> tuple[Array, Array]:
+    real, n_bins, reach = width.dtype.type, len(width), _WINDOWS[-1]
+    counts, stretch = _window_counts(population, start, width)
+    # A logarithmic column departs by log1p(own spikes * share).
+    share = np.ones_like(counts)
+    share[0] = -1
+    for column in range(2, len(_LAGS) - _N_OWN):
+        for t in range(n_bins):
+            factor = stretch[column, t]
+            share[column, t] = -factor / (real(1) + factor * counts[column, t])
+    bounds = np.empty((len(units), 2), np.int64)
     for row, unit in enumerate(units):
-        _fill(
-            out[row], spikes.bin[spikes.offsets[unit] : spikes.offsets[unit + 1]], start, population
-        )
+        own = spikes.bin[spikes.offsets[unit] : spikes.offsets[unit + 1]]
+        bounds[row, 0] = spikes.offsets[unit] + np.searchsorted(own, start - reach)
+        bounds[row, 1] = spikes.offsets[unit] + np.searchsorted(own, start + n_bins)
+    runs, ends = _runs(spikes, bounds, start, n_bins)
+    values, at = np.empty(runs[:, 3].sum(), real), np.uint64(0)
+
+    # Entry k of `running` is the number of own spikes before bin `start - reach + k`, and entry
+    # t of `earlier` that before the epoch of bin `start + t`.
+    running, earlier = np.empty(reach + n_bins, real), np.zeros(n_bins, real)
+    since = population.since_start[start : start + n_bins]
+    near_a_start = np.flatnonzero(since < reach)
+    for row in range(len(units)):
+        _count_up(running, spikes.bin[bounds[row, 0] : bounds[row, 1]], start - reach)
+        for t in near_a_start:
+            earlier[t] = running[reach + t - since[t]]
+        logs = at
+        for k in range(np.uint64(ends[row]), np.uint64(ends[row + 1])):
+            column, first = np.uint64(runs[k, 1]), np.uint64(runs[k, 2])
+            late = first + np.uint64(reach - _LAGS[column, 0])
+            early = first + np.uint64(reach - _LAGS[column, 1])
+            for t in range(np.uint64(runs[k, 3])):
+                own_count = running[late + t] - max(running[early + t], earlier[first + t])
+                values[at + t] = max(own_count, real(0)) * share[column, first + t]
+            if column == 1:
+                for t in range(np.uint64(runs[k, 3])):
+                    alone = (values[at + t] > 0) & (values[at + t] == counts[0, first + t])
+                    values[at + t] = real(-1) if alone else real(0)
+            at += np.uint64(runs[k, 3])
+            logs = at if column < 2 else logs
+        for t in range(logs, at):
+            values[t] = log1p(values[t])
+    return runs, values
 
 
 @kernel
-def _fill(out: Array, own: Array, start: int, population: Population) -> None:
-    """Standardised columns for the bins from `start`, for a unit with spikes in the bins `own`.
+def _runs(spikes: Placement, bounds: Array, start: int, n_bins: int) -> tuple[Array, Array]:
+    """The runs in which the spikes between `bounds` are counted, and where each unit's end."""
+    most = np.minimum(bounds[:, 1] - bounds[:, 0], n_bins // _VECTOR + 1).sum() * len(_LAGS)
+    runs, ends, count = np.empty((most, 4), np.int32), np.zeros(len(bounds) + 1, np.int64), 0
+    for row in range(len(bounds)):
+        for column in range(len(_LAGS)):
+            late, early, covered = _LAGS[column, 0], _LAGS[column, 1], -1
+            for k in range(np.uint64(bounds[row, 0]), np.uint64(bounds[row, 1])):
+                after = spikes.bin[k] + 1 - start
+                first, stop = max(after + late, 0), min(after + early, n_bins)
+                if stop <= max(first, covered):
+                    continue
+                if first > covered:
+                    runs[count, 0], runs[count, 1], runs[count, 2] = row, column, first
+                    count += 1
+                first = runs[count - 1, 2]
+                covered = min(first + (stop - first + _VECTOR - 1) // _VECTOR * _VECTOR, n_bins)
+                runs[count - 1, 3] = covered - first
+        ends[row + 1] = count
+    return runs[:count], ends
 
-    Near the start of an epoch, counts are scaled up from what there is.
-    """
-    real, n_bins, reach = out.dtype.type, out.shape[1], _WINDOWS[-1]
-    before, mean, scale = population.before, population.mean, population.scale
-    # Entry k is the number of spikes before bin `start - reach + k`, up to a constant.
-    running, of_own = np.empty(reach + n_bins + 1, np.int32), np.zeros(reach + n_bins + 1, np.int32)
-    for index in own[np.searchsorted(own, start - reach) : np.searchsorted(own, start + n_bins)]:
-        of_own[index + 1 - start + reach] += 1
-    n_own, origin = 0, before[max(start - reach, 0)]
-    for k in range(len(running)):
-        n_own += of_own[k]
-        running[k], of_own[k] = before[max(start - reach + k, 0)] - origin - n_own, n_own
-    seen, at_start = np.empty(n_bins, real), np.empty(n_bins, np.int32)
-    own_at_start = np.empty(n_bins, np.int32)
-    for t in range(n_bins):
-        since = min(population.since_start[start + t], reach)
-        seen[t], at_start[t] = since, running[np.uint64(reach + t - since)]
-        own_at_start[t] = of_own[np.uint64(reach + t - since)]
 
-    now = running[reach:]
-    for t in range(n_bins):
-        out[0, t] = now[t] - max(running[np.uint64(reach + t - 1)], at_start[t])
-        out[1, t] = min(out[0, t], real(1))
-    for k, window in enumerate(_WINDOWS):
-        then, row, full = running[reach - window :], out[2 + k], real(window)
-        for t in range(n_bins):
-            count = real(np.int32(now[t] - max(then[t], at_start[t])))
-            row[t] = log1p(count * full / min(max(seen[t], real(1)), full))
-    for k in range(len(_OWN_LAGS) - 1):
-        late, early = of_own[reach - _OWN_LAGS[k] :], of_own[reach - _OWN_LAGS[k + 1] :]
-        row = out[2 + len(_WINDOWS) + k]
-        for t in range(n_bins):
-            row[t] = log1p(real(np.int32(max(late[t] - max(early[t], own_at_start[t]), 0))))
-    for k in range(len(out)):
-        shift, factor = real(mean[k]), real(1 / scale[k])
-        for t in range(n_bins):
-            out[k, t] = (out[k, t] - shift) * factor
+@kernel
+def _count_up(running: Array, own: Array, origin: int) -> None:
+    """Per bin from `origin`, the number of `own` bins before it."""
+    first = np.uint64(0)
+    for k in range(len(own) + 1):
+        stop = np.uint64(own[k] + 1 - origin if k < len(own) else len(running))
+        for t in range(first, stop):
+            running[t] = k
+        first = stop
 
 
 def drift_knots(epochs: Array) -> Array:

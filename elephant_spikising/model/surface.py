@@ -9,9 +9,10 @@ import numpy as np
 
 from .._spikes import Array
 from .._threads import Threads
+from .curvature import Curvature
 from .latent import Activity
 from .likelihood import REFRACTORY
-from .objective import Curvature, evaluate, free_energy
+from .objective import evaluate, free_energy
 from .priors import Penalties
 from .problem import Problem
 from .proximal import bfgs_update, initial_matrix, newton_step
@@ -71,14 +72,16 @@ class Surface:
         self.activity, self.penalties = activity, penalties
         if not use_types:
             self.penalties = prior.penalties(prior.excitatory_fraction, n_covariates)
-        point = self.at(self.problem.pack(model), np.arange(model.n_units), curvature)
+        point = self._at(model, self.problem.pack(model), np.arange(model.n_units), curvature)
         relief = self.penalties.linear_cost(model.weights) - penalties.linear_cost(model.weights)
         return point, free_energy(activity, point.value + relief) - prior.type_cost(types)
 
-    def at(self, rows: Array, units: Array, curvature: bool = False) -> Point:
+    def at(self, rows: Array, units: Array) -> Point:
         """Evaluate some of the units, given the rows of all."""
+        return self._at(self.problem.unpack(rows), rows, units, False)
+
+    def _at(self, model: Model, rows: Array, units: Array, curvature: bool) -> Point:
         problem, penalties, n_inputs = self.problem, self.penalties, self.problem.n_inputs
-        model = problem.unpack(rows)
         value, gradient, found = evaluate(self.activity, model, units, self._threads, curvature)
         log_prior, slope, bend = problem.emission_log_prior(model.emission)
         weights = model.weights[units]

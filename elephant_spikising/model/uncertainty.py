@@ -7,15 +7,18 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky
 from scipy.linalg.lapack import dtrtri
+from scipy.special import expit
 
 from .._jit import kernel
 from .._spikes import Array
 from .._threads import Threads
-from .latent import Activity, Block
-from .objective import block_terms, evaluate, total
+from .curvature import Curvature, information, input_moments
+from .latent import Activity, Block, Fields, typical_field
+from .likelihood import mix_states
+from .objective import total
 from .priors import CouplingPrior
 from .proximal import initial_matrix
-from .shared_input import others
+from .shared_input import departures, own_columns
 
 # Exact matrices cost units**3 * bins multiplications, and units**3 numbers of memory. Past these
 # limits the inputs' correlations are pooled over units, as in the solver.
@@ -31,51 +34,58 @@ _VAGUE = 1e-4
 def standard_errors(activity: Activity, prior: CouplingPrior, threads: Threads) -> Array:
     """``[target, input]``, given the emissions; NaN for a unit's coupling to itself.
 
-    The information about eta in a bin is ``p(1 - p) - m(1 - m)``: what the true state would
-    give, less what is lost by not seeing it. A penalty counts as a Gaussian prior of its variance.
+    A penalty counts as a Gaussian prior of its variance.
     """
     n_units, n_inputs = activity.model.weights.shape
     size = n_units * n_inputs**2
     affordable = size <= _EXACT_MEMORY and size * activity.bins.n_bins <= _EXACT_WORK
-    information, unlikeness = _pooled(activity, threads)
-    if affordable and (unlikeness > _ALIKE or size * activity.bins.n_bins <= _EXACT_WORK / 100):
-        information = _exact(activity, threads)
+    slight = size * activity.bins.n_bins <= _EXACT_WORK / 100
+    matrix_of, unlikeness = _pooled(activity, threads)
+    if affordable and (slight or unlikeness > _ALIKE):
+        matrix_of = _exact(activity, threads)
     precision = 2 * prior.penalties(np.zeros(n_units), n_inputs - n_units).squared + _VAGUE
     precision[:n_units] += prior.l1**2 / 2
     precision = np.append(precision, _VAGUE)
 
     def of_unit(unit: int) -> Array:
         kept = np.delete(np.arange(n_inputs + 1), unit)
-        variance = _variances(information(unit)[np.ix_(kept, kept)], precision[kept])
+        variance = _variances(matrix_of(unit)[np.ix_(kept, kept)], precision[kept])
         return np.insert(np.sqrt(variance[:-1]), unit, np.nan)
 
     return np.array(list(threads.map(of_unit, range(n_units))))
 
 
+def _terms(activity: Activity, block: Block) -> tuple[Fields, Array, Array]:
+    """The fields of all units, their m, and m - p."""
+    fields = activity.fields(block, activity.model, np.arange(activity.model.n_units))
+    return fields, *mix_states(fields.mean_field, fields.observation, block.follows)[1:]
+
+
 def _exact(activity: Activity, threads: Threads) -> Callable[[int], Array]:
     """Each unit's information about its weights and centred field."""
-    model, (n_units, n_inputs) = activity.model, activity.model.weights.shape
+    n_units, n_inputs = activity.model.weights.shape
     # Centring keeps the float32 products from cancelling.
-    centre = np.zeros(n_inputs, activity.bins.dtype)
-    centre[:n_units] = activity.stored[0].mean(axis=0)
+    centre = np.zeros(n_inputs + 1, activity.bins.dtype)
+    centre[:n_units] = expit(typical_field(activity.bins, activity.model.emission))
     upper = np.triu_indices(n_inputs + 1)
     rows = max(128, 2**19 // len(upper[0]))
 
     def sums(block: Block) -> list[Array]:
-        terms = block_terms(activity, block, model, np.arange(n_units), True)
-        weights, values = terms.information, terms.values
-        inputs = np.column_stack([block.inputs - centre, block.follows])
+        fields, m, residuals = _terms(activity, block)
+        weights = information(m, residuals)
+        inputs = np.ascontiguousarray(np.vstack([block.inputs, block.follows]).T - centre)
         packed = weights[:, :rows] @ _pair_products(inputs[:rows])
         for at in range(rows, len(inputs), rows):
             packed += weights[:, at : at + rows] @ _pair_products(inputs[at : at + rows])
         # The rows of the inputs that differ between units.
+        values = own_columns(fields.departures, block.inputs, n_units)
         weighted = values * weights[:, None]
         own_rows = weighted @ inputs
-        own_rows[..., terms.columns] = weighted @ values.transpose(0, 2, 1)
+        own_rows[..., columns] = weighted @ values.transpose(0, 2, 1)
         return [packed, own_rows]
 
+    columns = departures(activity.bins, slice(0, 1), np.arange(0)).columns
     packed, own_rows = total(activity.map(sums, threads))
-    columns, _ = others(activity.bins, slice(0, 1), np.arange(0))
 
     def unpack(unit: int) -> Array:
         matrix = np.empty((n_inputs + 1, n_inputs + 1))
@@ -88,29 +98,33 @@ def _exact(activity: Activity, threads: Threads) -> Callable[[int], Array]:
 
 def _pooled(activity: Activity, threads: Threads) -> tuple[Callable[[int], Array], float]:
     """The same with pooled correlations, and how far the units differ in what they see."""
-    model, zeros = activity.model, np.zeros(activity.model.weights.shape[1] + 1)
-    curvature = evaluate(activity, model, np.arange(model.n_units), threads, True).curvature
-    assert curvature is not None
-    own, centre, spread, correlation = curvature
+    n_units, n_inputs = activity.model.weights.shape
+
+    def sums(block: Block) -> list[Array]:
+        fields, m, residuals = _terms(activity, block)
+        outer = np.einsum("ut,ut->u", residuals, residuals)[:, None, None]
+        return [outer, *input_moments(block, fields, np.arange(n_units), m, residuals)]
+
+    own, centre, spread, correlation = Curvature.of(*total(activity.map(sums, threads)))
     relative = spread / np.sqrt(own[:, :1, 0] + 1e-300)
     np.fill_diagonal(relative, np.nan)
     unlikeness = np.nanmax(np.abs(relative / (np.nanmedian(relative, axis=0) + 1e-300) - 1))
 
     def matrix(unit: int) -> Array:
-        field = own[unit, :1, :1].copy()
-        return initial_matrix(field, centre[unit], spread[unit], correlation, zeros)
+        no_prior = np.zeros(n_inputs + 1)
+        return initial_matrix(own[unit], centre[unit], spread[unit], correlation, no_prior)
 
     return matrix, float(unlikeness)
 
 
-def _variances(information: Array, precision: Array) -> Array:
+def _variances(matrix: Array, precision: Array) -> Array:
     """The diagonal of the inverse, with any direction of negative curvature counted as flat."""
     try:
-        cholesky(information)
+        cholesky(matrix)
     except LinAlgError:
-        values, vectors = np.linalg.eigh(information)
-        information = (vectors * np.maximum(values, 0)) @ vectors.T
-    inverse_root, _ = dtrtri(cholesky(information + np.diag(precision)))
+        values, vectors = np.linalg.eigh(matrix)
+        matrix = (vectors * np.maximum(values, 0)) @ vectors.T
+    inverse_root, _ = dtrtri(cholesky(matrix + np.diag(precision)))
     return np.sum(inverse_root**2, axis=1)
 
 

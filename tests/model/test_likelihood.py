@@ -47,14 +47,17 @@ def test_exposures_match_quadrature(recovery, dtype, error):
 def test_observation_field_is_the_likelihood_ratio(recovery, dtype, error):
     parameters, bins = reference.network(recovery=recovery), binned(dtype)
     emission = to_model(parameters).emission
-    field = [
-        row.observation_field(bins.placement, span.start, bins.width[span], emission)
+    blocks = [
+        row.observation_field(bins.placement, np.arange(4), span.start, bins.width[span], emission)
         for span in bins.blocks
     ]
+    fields, baselines = zip(*blocks, strict=True)
     inactive, active = np.hstack(
         [reference.likelihoods(reference.example()[1], parameters, each) for each in EPOCHS]
     )
-    assert_allclose(np.concatenate(field), active - inactive, atol=error / 10)
+    assert_allclose(np.hstack(fields).T, active - inactive, atol=error / 10)
+    in_seconds = sum(baselines) - bins.counts * np.log(SIZE)
+    assert_allclose(in_seconds, inactive.sum(axis=0), atol=error)
 
 
 def test_derivatives_match_finite_differences(recovery, dtype, error):

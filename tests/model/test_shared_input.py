@@ -38,9 +38,11 @@ def test_the_population_is_counted_in_the_bins_before():
 def test_each_unit_sees_the_others_and_itself_apart(dtype, error):
     spikes = Spikes(TRAINS, np.array([[0.0, 15.0]])).during([(0, 12), (12, 15)])
     bins = bin_spikes(spikes, 0.01, dtype)
-    population = shared_input.count_population(bins, 0, np.full(13, 0.5), np.full(13, 2.0))
-    bins = replace(bins, population=population)
-    _, (found,) = shared_input.others(bins, slice(1100, 1500), np.array([1]))
+    bins = replace(bins, population=shared_input.count_population(bins, 0, np.full(13, 2.0)))
+    common = (shared_input.population_columns(bins)[1100:] - 0.5) / 2
+    departures = shared_input.departures(bins, slice(1100, 1500), np.array([1]))
+    inputs = np.vstack([np.zeros((3, 400), dtype), common.T])
+    (found,) = shared_input.own_columns(departures, inputs, 1)
     own = np.histogram(TRAINS[1], 1500, (0, 15))[0]
     rest = np.histogram(np.append(TRAINS[0], TRAINS[2]), 1500, (0, 15))[0]
     for t in [*range(1100, 1200), *range(1201, 1500)]:

@@ -1,0 +1,70 @@
+"""Each unit's information matrix, estimated at the cost of a few gradients."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+from .._spikes import Array
+from .latent import Block, Fields
+from .likelihood import FIELD
+from .shared_input import squared, weigh_departures
+
+
+class Curvature(NamedTuple):
+    """The inputs' means and variances are weighted for each unit, but all units share one
+    correlation matrix: exact matrices would cost a further factor of the number of units.
+    """
+
+    own: Array  # [unit, own parameter, own parameter]
+    centre: Array  # [unit, input]
+    spread: Array  # [unit, input]
+    correlation: Array  # [input, input]
+
+    @classmethod
+    def of(cls, own: Array, mass: Array, first: Array, second: Array, pooled: Array) -> Curvature:
+        """From the outer products of the units' own scores, and the summed `input_moments`."""
+        mass = np.maximum(mass, 1e-300)[:, None]
+        centre = first / mass
+        # The floors lie above the rounding error of the float32 moments.
+        variance = np.maximum(second / mass - centre**2, 1e-5 * second / mass)
+        spread = np.sqrt(variance * own[:, FIELD, FIELD, None])
+        mean = pooled[-1, :-1] / np.sqrt(max(pooled[-1, -1], 1e-300))
+        covariance = pooled[:-1, :-1] - np.outer(mean, mean)
+        covariance += np.diag(1e-4 * np.diag(pooled)[:-1] + 1e-300)
+        scale = np.sqrt(np.diag(covariance))
+        return cls(own, centre, spread, covariance / scale / scale[:, None])
+
+
+def input_moments(
+    block: Block, fields: Fields, units: Array, m: Array, residuals: Array
+) -> list[Array]:
+    """The sums of 1, the inputs and their squares per unit, and of their products for all units.
+
+    Each bin is weighted by how much it says about eta.
+    """
+    weights, inputs = information(m, residuals), block.inputs
+    np.abs(weights, out=weights)
+    scaled = np.empty((len(inputs) + 1, inputs.shape[1]), inputs.dtype)
+    second = weights @ np.square(inputs, out=scaled[:-1]).T
+    weigh_departures(second, weights, squared(fields.departures, inputs))
+    share = (1 / np.maximum(block.bins.counts[units], 1)).astype(inputs.dtype)
+    scaled[-1] = np.sqrt(share @ weights)
+    np.multiply(inputs, scaled[-1], out=scaled[:-1])
+    return [weights.sum(axis=1), block.weigh(weights, fields), second, scaled @ scaled.T]
+
+
+@kernel
+def information(m: Array, residuals: Array) -> Array:
+    """The observed information about eta, ``p(1 - p) - m(1 - m)``, from m and m - p.
+
+    It is what the true state would give, less what is lost by not seeing it.
+    """
+    found, one = np.empty_like(m), m.dtype.type(1)
+    for unit in range(m.shape[0]):
+        for t in range(m.shape[1]):
+            residual = residuals[unit, t]
+            found[unit, t] = residual * (m[unit, t] + m[unit, t] - residual - one)
+    return found
