@@ -12,14 +12,15 @@ from numpy.typing import DTypeLike
 
 from .._jit import kernel
 from .._spikes import Array, Spikes
+from .recursion import LANES
 
 # The time since the last spike when there was none: infinity, but safe in arithmetic.
 NEVER = 1e18
 # As in Elephant, a spike this close to the next bin (in bins) belongs to it.
 _EDGE_TOLERANCE = 1e-8
-# A block of at most this many bins keeps one unit's rows in the processor's cache. A power of two
-# would send all rows to the same few lines of it.
-BLOCK = 4160
+# The longest block, in bins, keeps one unit's rows in the processor's cache; a power of two would
+# send them all to the same few lines of it. With more than so many units it is half as long.
+_LONGEST_BLOCK, _MANY_UNITS = 4160, 150
 
 
 class Placement(NamedTuple):
@@ -61,6 +62,8 @@ class Bins:
         trials that would bias a fit, so by default it holds only for a single epoch.
     population
         Given if some of the covariates count the population's spikes.
+    stride
+        Only one block in this many is visited, for a rough fit of a long recording.
     """
 
     size: float
@@ -71,6 +74,7 @@ class Bins:
     covariates: Array
     even_start: bool
     population: Population | None = None
+    stride: int = 1
 
     @property
     def n_bins(self) -> int:
@@ -91,9 +95,18 @@ class Bins:
     @property
     def blocks(self) -> list[slice]:
         """Spans of like length and, unless they would be short, an even number for the threads."""
-        count = 1 if self.n_bins < BLOCK // 2 else 2 * math.ceil(self.n_bins / BLOCK / 2)
-        length = 32 * math.ceil(self.n_bins / count / 32) or 1
-        return [slice(at, min(at + length, self.n_bins)) for at in range(0, self.n_bins, length)]
+        longest = _LONGEST_BLOCK // (2 if self.n_units > _MANY_UNITS else 1)
+        count = 1 if self.n_bins < longest // 2 else 2 * math.ceil(self.n_bins / longest / 2)
+        length = LANES * math.ceil(self.n_bins / count / LANES) or 1
+        starts = range(0, self.n_bins, length)[self.stride // 2 :: self.stride]
+        return [slice(at, min(at + length, self.n_bins)) for at in starts]
+
+    @property
+    def visited_counts(self) -> Array:
+        """Each unit's spikes in `blocks`."""
+        edges = [(span.start, span.stop) for span in self.blocks]
+        indices = (self.of_unit(self.placement.bin, unit) for unit in range(self.n_units))
+        return np.array([np.diff(np.searchsorted(own, edges)).sum() for own in indices])
 
     @cached_property
     def occupancy(self) -> Array:

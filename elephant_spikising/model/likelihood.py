@@ -67,7 +67,7 @@ def _age_by_spikes(age: Array, spikes: Placement, first: int, last: int, start: 
     for k in range(np.uint64(first), np.uint64(last)):
         at, phase = np.int32(spikes.bin[k] - start), spikes.phase[k]
         stop = max(min(spikes.reach[k] + 1 - start, len(age)), 0)
-        for t in range(np.uint64(max(at + 1, 0)), np.uint64(stop)):
+        for t in range(np.uint64(max(np.int64(at) + 1, 0)), np.uint64(stop)):
             age[t] = age.dtype.type(np.int32(np.int32(t) - at)) - phase
 
 

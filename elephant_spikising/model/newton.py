@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from .._spikes import Array
 from .._threads import Threads
 from ._settings import check_count, check_numbers
 from .anderson import Anderson
-from .latent import EStep
+from .binning import Bins
+from .latent import Activity, EStep, forward
 from .problem import Problem
 from .state import Model
 from .surface import Iterate, Point, Surface
@@ -30,6 +33,11 @@ _SHORTEST = 0.003
 # It is in trouble after this many runaway E-steps, or this many iterations without progress.
 _RUNAWAYS = 3
 _PATIENCE = 30
+# A long recording is first fitted on one block in each of these many, if that leaves enough.
+_STRIDES, _FEWEST_BLOCKS = (16, 4), 8
+# Such a fit ends this many standard errors short, which is less than its own noise; or after
+# this many iterations.
+_ROUGH, _ROUGH_ITERATIONS = 3.0, 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,38 +67,69 @@ class NewtonSolver:
         self, problem: Problem, model: Model, e_step: EStep, threads: Threads
     ) -> Iterator[Iterate]:
         """The start, then the state after each iteration, until no step is short enough."""
-        surface, anderson, watch = (
-            Surface(problem, threads),
-            Anderson(),
-            _Watch(problem.bins.counts),
-        )
-        everyone, lengths = np.arange(model.n_units), np.ones(model.n_units)
+        surface, from_scratch = Surface(problem, threads), not model.couplings.any()
+        if from_scratch and e_step is forward:
+            model = _rough_start(surface, model)
         # A type reinforces itself, so types wait at their prior until the couplings are close.
         # The first, rough iterations would otherwise decide the doubtful ones by accident.
-        waiting = problem.prior.sign > 0 and not model.couplings.any()
-        while True:
-            activity = e_step(problem.bins, model, threads)
-            point, objective = surface.follow(activity, watch.curvature_is_stale(), not waiting)
-            steps, distance = surface.newton_steps(point, everyone)
-            if waiting and distance.max() <= max(_CLOSE, self.tolerance):
-                waiting, anderson = False, Anderson()
-                watch.start_again()
-                continue
+        waiting = from_scratch and problem.prior.sign > 0
+        free_at = max(_CLOSE, self.tolerance) if waiting else np.inf
+        return _em(surface, model, partial(e_step, threads=threads), self.tolerance, free_at)
 
-            if watch.overshot(objective, distance):
-                if anderson.length < _SHORTEST:
-                    return
-                rows = anderson.retreat()
-            else:
-                watch.accept(objective, distance)
-                yield Iterate(model, objective, distance, activity.stationary, watch.troubled())
-                start = point.rows.copy()
-                _m_step(surface, point, steps, distance, lengths, self.tolerance)
-                if watch.periods_are_settled(distance):
-                    surface.hold_refractory_periods(point.rows)
-                rows = anderson.advance(start, point.rows, surface.scale())
-            model = problem.unpack(np.clip(rows, surface.low, surface.high))
-            del activity, surface.activity
+
+def _rough_start(surface: Surface, start: Model) -> Model:
+    """For a long recording, fit ever more of its blocks, so that the long moves cost little."""
+    model = start
+    for stride in _STRIDES:
+        part = replace(surface.bins, stride=stride)
+        if len(part.blocks) < _FEWEST_BLOCKS or np.median(part.visited_counts) < model.n_units:
+            continue
+        surface.use_stride(stride, model)
+        for iterate in islice(_em(surface, model, forward, _ROUGH, 0.0), _ROUGH_ITERATIONS):
+            if iterate.troubled or iterate.distance.max() <= _ROUGH:
+                break
+        if iterate.troubled:
+            model = start
+            break
+        model = iterate.model
+    surface.use_stride(1, model)
+    return model
+
+
+def _em(
+    surface: Surface,
+    model: Model,
+    e_step: Callable[[Bins, Model], Activity],
+    tolerance: float,
+    free_at: float,
+) -> Iterator[Iterate]:
+    """Iterate on the surface's bins. Types wait until no unit has over `free_at` left to go."""
+    anderson, watch = Anderson(), _Watch(surface.bins.visited_counts)
+    everyone, lengths, waiting = np.arange(model.n_units), np.ones(model.n_units), free_at < np.inf
+    while True:
+        activity = e_step(surface.bins, model)
+        point, objective = surface.follow(activity, watch.curvature_is_stale(), not waiting)
+        steps, distance = surface.newton_steps(point, everyone)
+        if waiting and distance.max() <= free_at:
+            waiting, anderson = False, Anderson()
+            watch.start_again()
+            surface.free_types(point)
+            steps, distance = surface.newton_steps(point, everyone)
+
+        if watch.overshot(objective, distance):
+            if anderson.length < _SHORTEST:
+                return
+            rows = anderson.retreat()
+        else:
+            watch.accept(objective, distance)
+            yield Iterate(model, objective, distance, activity.stationary, watch.troubled())
+            start = point.rows.copy()
+            _m_step(surface, point, steps, distance, lengths, tolerance)
+            if watch.periods_are_settled(distance):
+                surface.hold_refractory_periods(point.rows)
+            rows = anderson.advance(start, point.rows, surface.scale())
+        model = surface.problem.unpack(np.clip(rows, surface.low, surface.high))
+        del activity, surface.activity
 
 
 def _m_step(

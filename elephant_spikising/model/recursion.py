@@ -43,10 +43,13 @@ def run_lanes(
     log_odds = network.ravel()
     for step in range(n_steps):
         np.dot(couplings, m.reshape(network.shape), network)
+        if not gates[step].all():
+            network *= gates[step]
         for unit in range(n_units):
-            for lane in range(gates.shape[1]):
-                total = lanes[unit, step, lane] + gates[step, lane] * network[unit, lane]
-                lanes[unit, step, lane] = network[unit, lane] = total
+            for lane in range(network.shape[1]):
+                network[unit, lane] += lanes[unit, step, lane]
+            for lane in range(network.shape[1]):
+                lanes[unit, step, lane] = network[unit, lane]
         _sigmoids(log_odds, m)
 
     for unit in range(n_units):

@@ -83,7 +83,8 @@ def count_population(bins: Bins, column: int, scale: Array) -> Population:
 def departures(bins: Bins, span: slice, units: Array) -> Departures:
     population = bins.population
     if population is None:
-        return Departures(np.empty((0, 4), np.int32), *np.empty((2, 0), bins.dtype), 0)
+        nothing = np.empty(0, bins.dtype)
+        return Departures(np.empty((0, 4), np.int32), nothing, nothing, 0)
     found = _departures(bins.placement, units, span.start, bins.width[span], population)
     factors = (1 / population.scale).astype(bins.dtype)
     return Departures(*found, factors, bins.n_units + population.column)
@@ -146,14 +147,20 @@ def _window_counts(population: Population, start: int, width: Array) -> tuple[Ar
     """``[column, bin]``: everyone's spikes, and the factor that makes up for an epoch's start."""
     counts = np.zeros((len(_LAGS), len(width)), width.dtype)
     stretch = np.ones_like(counts)
-    before, since = population.before, population.since_start[start:]
+    real, n_bins, reach = width.dtype.type, len(width), _WINDOWS[-1]
+    before = population.before[np.maximum(np.arange(start - reach, start + n_bins), 0)]
+    before = (before - before[0]).astype(np.int32)
+    since = population.since_start[start : start + n_bins]
+    near_a_start = np.flatnonzero(since < reach)
     for column in range(len(_LAGS) - _N_OWN):
         window = _LAGS[column, 1]
-        for t in range(len(width)):
-            seen = min(since[t], window)
-            counts[column, t] = before[np.uint64(start + t)] - before[np.uint64(start + t - seen)]
-            if seen < window:
-                stretch[column, t] = window / max(seen, 1)
+        now, then = before[reach:], before[reach - window :]
+        for t in range(n_bins):
+            counts[column, t] = real(np.int32(now[t] - then[t]))
+        for t in near_a_start:
+            if since[t] < window:
+                counts[column, t] = now[t] - before[reach + t - since[t]]
+                stretch[column, t] = window / max(since[t], 1)
     return counts, stretch
 
 
@@ -201,8 +208,8 @@ def _departures(
                     values[at + t] = real(-1) if alone else real(0)
             at += np.uint64(runs[k, 3])
             logs = at if column < 2 else logs
-        for t in range(logs, at):
-            values[t] = log1p(values[t])
+        for place in range(logs, at):
+            values[place] = log1p(values[place])
     return runs, values
 
 

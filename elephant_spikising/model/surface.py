@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from .state import Model
 
 # How many of a unit's past steps correct its curvature.
 _MEMORY = 12
+# A rough fit leaves a unit alone if it sees fewer of its spikes.
+FEWEST_SPIKES = 50
 
 
 class Iterate(NamedTuple):
@@ -54,9 +56,21 @@ class Surface:
     _prior_curvature: Array
 
     def __init__(self, problem: Problem, threads: Threads) -> None:
-        self.problem, self._threads = problem, threads
+        self.problem, self.bins, self._threads = problem, problem.bins, threads
         self.low, self.high = problem.bounds()
         self._steps, self._changes = np.zeros((2, len(self.low), _MEMORY, self.low.shape[1]))
+
+    def use_stride(self, stride: int, model: Model) -> None:
+        """Look at one block in `stride` from now on, and keep what is known of the curvature.
+
+        A unit with too few spikes there stays as it is in `model`.
+        """
+        self._changes *= self.bins.stride / stride
+        self.bins = replace(self.problem.bins, stride=stride)
+        self.low, self.high = self.problem.bounds()
+        if stride > 1:
+            held = self.bins.visited_counts < FEWEST_SPIKES
+            self.low[held] = self.high[held] = self.problem.pack(model)[held]
 
     def follow(
         self, activity: Activity, curvature: bool, use_types: bool = True
@@ -66,15 +80,28 @@ class Surface:
         Returns its model as a point, and the paper's MAP objective. Without `use_types`, the
         M-step's penalties are those of types at their prior.
         """
-        prior, model = self.problem.prior, activity.model
-        types, n_covariates = prior.update_types(model.couplings), activity.bins.covariates.shape[1]
-        penalties = prior.penalties(types, n_covariates)
-        self.activity, self.penalties = activity, penalties
-        if not use_types:
-            self.penalties = prior.penalties(prior.excitatory_fraction, n_covariates)
+        prior, model, self.activity = self.problem.prior, activity.model, activity
+        self.penalties = prior.penalties(prior.excitatory_fraction, self.bins.covariates.shape[1])
         point = self._at(model, self.problem.pack(model), np.arange(model.n_units), curvature)
-        relief = self.penalties.linear_cost(model.weights) - penalties.linear_cost(model.weights)
-        return point, free_energy(activity, point.value + relief) - prior.type_cost(types)
+        types = prior.update_types(model.couplings)
+        value = point.value + self._relief(self._typed_penalties())
+        if use_types:
+            self.free_types(point)
+        return point, free_energy(activity, value) - prior.type_cost(types)
+
+    def free_types(self, point: Point) -> None:
+        """Change to the penalties of the E-step's types, in the value of its `point` too."""
+        penalties = self._typed_penalties()
+        point.value += self._relief(penalties)
+        self.penalties = penalties
+
+    def _typed_penalties(self) -> Penalties:
+        prior, couplings = self.problem.prior, self.activity.model.couplings
+        return prior.penalties(prior.update_types(couplings), self.bins.covariates.shape[1])
+
+    def _relief(self, penalties: Penalties) -> Array:
+        weights = self.activity.model.weights
+        return self.penalties.linear_cost(weights) - penalties.linear_cost(weights)
 
     def at(self, rows: Array, units: Array) -> Point:
         """Evaluate some of the units, given the rows of all."""
