@@ -10,6 +10,28 @@ from .._spikes import Array
 # Far from the optimum, no parameter is sent much further than this in one step.
 _REACH = 2.0
 _MAX_ROUNDS = 12
+# A step is found once a further sweep adds this share to its gain. With many parameters exactness
+# is dear, and a step that is right to a percent converges as fast.
+_EXACT, _ROUGH = 1e-6, 1e-5
+_CORNER = 36
+_MANY = 2 * _CORNER
+
+
+@kernel
+def newton_steps(
+    units: Array, curvature: tuple[Array, ...], place: tuple[Array, ...], prices: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """`newton_step` for some units, given arrays that have a row for every unit."""
+    own, centre, spread, correlation, diagonal, past_steps, changes = curvature
+    (gradient, at, low, high), (up, down) = place, prices
+    steps, lengths = np.empty((len(units), at.shape[1])), np.empty(len(units))
+    for k, u in enumerate(units):
+        matrix = initial_matrix(own[u], centre[u], spread[u], correlation, diagonal[u])
+        bfgs_update(matrix, past_steps[u], changes[u])
+        step, lengths[k] = newton_step(matrix, gradient[u], at[u], up, down, low[u], high[u])
+        for a in range(len(step)):
+            steps[k, a] = step[a]
+    return steps, lengths
 
 
 @kernel
@@ -55,7 +77,7 @@ def bfgs_update(matrix: Array, steps: Array, changes: Array) -> None:
             change = blend * changes[k, a] + (1 - blend) * image[a]
             factors[2 * k, a], signed[2 * k, a] = change, change / observed
             factors[2 * k + 1, a], signed[2 * k + 1, a] = image[a], -image[a] / expected
-    matrix += factors.T @ signed
+    _subtract(matrix.ravel(), -1.0, (factors.T @ signed).ravel())
 
 
 @kernel
@@ -77,7 +99,7 @@ def newton_step(
     for _ in range(_MAX_ROUNDS):
         for _ in range(3):
             moved = _sweep(matrix, slope, point, up, down, low, high)
-        if moved <= 1e-6 * ((point - at) @ (gradient - slope)):
+        if moved <= (_EXACT if len(at) < _MANY else _ROUGH) * ((point - at) @ (gradient - slope)):
             break
         _solve_on_support(matrix, slope, point, up, down, low, high)
     return point - at, np.sqrt(max((point - at) @ (gradient - slope), 0.0))
@@ -96,9 +118,36 @@ def _sweep(
         change, point[a] = best - point[a], best
         if change != 0:
             moved += change * change * matrix[a, a]
-            for b in range(len(point)):
-                slope[b] -= change * matrix[a, b]
+            _subtract(slope, change, matrix[a])
     return moved
+
+
+@kernel
+def _solve(matrix: Array, right: Array) -> Array:
+    """Solve a positive definite system, by conjugate gradients if it is large.
+
+    Ridges run along the last parameters, the covariates' weights and the unit's own. So their
+    corner of the matrix is inverted exactly, and the rest is scaled by its diagonal.
+    """
+    if len(right) < _MANY:
+        return np.linalg.solve(matrix, right)
+    split = len(right) - _CORNER
+    corner, scale = np.linalg.inv(matrix[split:, split:].copy()), 1 / np.diag(matrix)
+    solution, direction, left = np.zeros(len(right)), np.zeros(len(right)), right.copy()
+    size, gained = 1.0, 0.0
+    for _ in range(len(right)):
+        guess = scale * left
+        guess[split:] = corner @ left[split:]
+        before, size = size, left @ guess
+        if size <= _ROUGH * gained:
+            break
+        direction = guess + size / before * direction
+        image = matrix @ direction
+        length = size / (direction @ image)
+        solution += length * direction
+        left -= length * image
+        gained += length * size
+    return solution
 
 
 @kernel
@@ -112,9 +161,9 @@ def _solve_on_support(
     block, net = np.empty((len(free), len(free))), np.empty(len(free))
     for k, a in enumerate(free):
         net[k] = slope[a] - (up[a] if point[a] > 0 else -down[a])
-        for column, b in enumerate(free):
-            block[k, column] = matrix[a, b]
-    direction, step = np.linalg.solve(block, net), np.empty(len(free))
+        for column in range(len(free)):
+            block[k, column] = matrix[a, np.uint64(free[column])]
+    direction, step = _solve(block, net), np.empty(len(free))
     for halving in range(12):
         for k, a in enumerate(free):
             kinked = up[a] + down[a] > 0
@@ -124,6 +173,11 @@ def _solve_on_support(
         if step @ (net - block @ step / 2) > 0:
             for k, a in enumerate(free):
                 point[a] += step[k]
-                for b in range(len(point)):
-                    slope[b] -= step[k] * matrix[a, b]
+                _subtract(slope, step[k], matrix[a])
             return
+
+
+@kernel
+def _subtract(values: Array, factor: float, row: Array) -> None:
+    for k in range(len(values)):
+        values[k] -= factor * row[k]

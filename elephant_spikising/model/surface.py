@@ -15,7 +15,7 @@ from .likelihood import REFRACTORY
 from .objective import evaluate, free_energy
 from .priors import Penalties
 from .problem import Problem
-from .proximal import bfgs_update, initial_matrix, newton_step
+from .proximal import newton_steps
 from .state import Model
 
 # How many of a unit's past steps correct its curvature.
@@ -127,19 +127,14 @@ class Surface:
 
     def newton_steps(self, point: Point, units: Array) -> tuple[Array, Array]:
         """These units' Newton steps, and their lengths in standard errors."""
-        own, centre, spread, correlation = self._curvature
-        up, down = (np.pad(each, (0, own.shape[1])) for each in self.penalties[:2])
-
-        def solve(unit: int) -> tuple[Array, float]:
-            matrix = initial_matrix(
-                own[unit], centre[unit], spread[unit], correlation, self._prior_curvature[unit]
-            )
-            bfgs_update(matrix, self._steps[unit], self._changes[unit])
-            limits = up, down, self.low[unit], self.high[unit]
-            return newton_step(matrix, point.gradient[unit], point.rows[unit], *limits)
-
-        steps, distances = zip(*self._threads.map(solve, units), strict=True)
-        return np.array(steps), np.array(distances)
+        own = self._curvature.own
+        prices = tuple(np.pad(each, (0, own.shape[1])) for each in self.penalties[:2])
+        curvature = *self._curvature, self._prior_curvature, self._steps, self._changes
+        place = point.gradient, point.rows, self.low, self.high
+        groups = np.array_split(units, min(len(units), 4 * self._threads.count))
+        found = self._threads.map(lambda some: newton_steps(some, curvature, place, prices), groups)
+        steps, distances = zip(*found, strict=True)
+        return np.concatenate(steps), np.concatenate(distances)
 
     def remember(self, units: Array, steps: Array, changes: Array) -> None:
         """Learn curvature from how far the gradient fell along some steps."""

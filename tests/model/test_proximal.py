@@ -61,3 +61,20 @@ def test_the_step_maximises_the_model_as_scipy_does(seed):
     assert_allclose(at + step, expected, atol=1e-4)
     assert ((at + step == 0) == (np.abs(expected) < 1e-8)).all()
     assert length == pytest.approx(np.sqrt(step @ matrix @ step))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_in_many_parameters_is_within_a_percent_of_plain_proximal_descent(seed):
+    rng, size = np.random.default_rng(seed), 200
+    inputs = rng.normal(size=(600, size)) + rng.normal(size=(600, 1)) / 2
+    inputs[:, -10:] = inputs[:, -10:].cumsum(axis=1)
+    matrix, gradient = inputs.T @ inputs, inputs.T @ rng.normal(size=600)
+    up, down = rng.uniform(0, 10, (2, size)) * (np.arange(size) < 170)
+    at, high = rng.normal(0, 0.05, size), np.full(size, 50.0)
+    step, length = newton_step(matrix, gradient, at, up, down, -high, high)
+    best, rate = at, 1 / np.linalg.eigvalsh(matrix)[-1]
+    for _ in range(20_000):
+        best = best + rate * (gradient - matrix @ (best - at))
+        best = best - np.clip(best, -rate * down, rate * up)
+    error = at + step - best
+    assert np.sqrt(error @ matrix @ error) < 0.01 * length
