@@ -48,6 +48,11 @@ class Spikes:
         """The index of the last epoch that starts at or before each time."""
         return np.searchsorted(self.epochs[:, 0], times, side="right") - 1
 
+    def elapsed(self, times: Array) -> Array:
+        """Times on an axis without the gaps between epochs."""
+        skipped = self.epochs[:, 1] - np.cumsum(np.diff(self.epochs))
+        return times - skipped[self.epoch_of(times)]
+
     def intervals(self, unit: int) -> Array:
         """The unit's inter-spike intervals, without those that span a join."""
         train = self.trains[unit]

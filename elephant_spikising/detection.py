@@ -13,8 +13,9 @@ from scipy.special import expit
 from ._spikes import Array
 from ._threads import Threads, use_threads
 from .connectivity import Connectivity
+from .design import recording_for
 from .findings import Finding, name_units, warn_once
-from .recording import Recording, prepare_recording
+from .recording import Recording
 from .recording.screening import KINDS, screen, single_cells
 from .synapses.analysis import COARSEST_CLOCK, PairEvidence, call_edges, weigh_pairs
 from .synapses.artefacts import find_artefacts
@@ -44,7 +45,7 @@ def detect_synapses(
     Parameters
     ----------
     spiketrains : list of neo.SpikeTrain, neo.Segment, neo.Block or elephant.trials.Trials
-        The trains that were fitted, in any order. They are matched by id.
+        The trains that were fitted and no others, in any order. They are matched by id.
     connectivity : Connectivity
         The fit. Its couplings are listed beside the synapses, but are no evidence for them.
     fdr : float
@@ -71,9 +72,7 @@ def detect_synapses(
             ". To fit and detect in one call, use infer_connectivity(spiketrains)."
         )
     check_fdr(fdr)
-    if epochs is None:
-        epochs = connectivity.diagnostics.settings.get("epochs")
-    recording = prepare_recording(spiketrains, epochs).matched_to(connectivity.unit_ids)
+    recording, _ = recording_for(connectivity, spiketrains, epochs)
     with use_threads(n_jobs) as threads:
         result = add_synapses(recording, connectivity, fdr, threads)
     known = connectivity.diagnostics.findings

@@ -16,8 +16,9 @@ from .design import Inputs
 from .diagnostics import Diagnostics, library_versions
 from .estimation import Estimation, check_fit
 from .findings import Finding, name_units
+from .model.activity import Activity
 from .model.em import Fit
-from .model.latent import Activity, e_step_named
+from .model.latent import e_step_named
 from .model.newton import NewtonSolver
 from .model.priors import CouplingPrior
 from .model.surface import Iterate

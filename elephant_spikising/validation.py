@@ -148,8 +148,7 @@ def _statistics(spikes: Spikes, window: float) -> Array:
     from elephant.statistics import cv, mean_firing_rate
 
     # Elephant wants one window, so the epochs are laid end to end.
-    skipped = spikes.epochs[:, 1] - np.cumsum(np.diff(spikes.epochs))
-    joined = [(t - skipped[spikes.epoch_of(t)]).clip(0, spikes.duration) for t in spikes.trains]
+    joined = [spikes.elapsed(t).clip(0, spikes.duration) for t in spikes.trains]
     trains = [neo.SpikeTrain(times, units=pq.s, t_stop=spikes.duration) for times in joined]
     rates = [float(mean_firing_rate(train)) if len(train) else 0.0 for train in trains]
     intervals = map(spikes.intervals, range(spikes.n_units))

@@ -123,6 +123,10 @@ def test_time_units_and_offsets_change_next_to_nothing():
 
 def test_mistakes_name_their_remedy():
     trains, result = circuit()
+    extra = trains[0].time_shift(0 * pq.s)
+    extra.annotations = {"unit_id": "new"}
+    with pytest.raises(ValueError, match=r"'new': not in the result\. Pass only the fitted"):
+        es.detect_synapses([*trains, extra], result)
     with pytest.raises(ValueError, match="detect_synapses"):
         es.fit_spikising(trains[:2], bin_size=50 * pq.ms).edges()
     with pytest.raises(ValueError, match="between 0 and 1"):

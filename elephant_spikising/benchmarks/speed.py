@@ -34,6 +34,7 @@ from ..model.binning import bin_spikes
 from ..model.gradient import GradientSolver
 from ..model.latent import forward
 from ..model.objective import evaluate
+from ..model.priors import DalePrior
 from ..parameters import Parameters, to_model
 from ..recording import prepare_recording
 from ..simulation import generate_spiketrains
@@ -47,6 +48,16 @@ Trains = list[neo.SpikeTrain]
 # The paper's recipe counts as level with the default solver within this many nats per unit.
 _LEVEL = 0.01
 _MEMORY_CAP = 3 * 10**9
+_METHODS: dict[str, Callable[..., Any]] = {
+    "infer_connectivity": infer_connectivity,
+    # The same synapses, for those who do not need the couplings.
+    "infer_connectivity, coarse": partial(
+        infer_connectivity, bin_size=50 * pq.ms, shared_input=False, prior=DalePrior()
+    ),
+    "tspe": lambda trains, n_jobs: run_tspe(trains),
+}
+# Units and seconds.
+_SIZES = [(100, 360), (100, 3600), (100, 36_000), (25, 3600), (400, 3600)]
 
 
 def fit(*, quick: bool, jobs: Jobs = 2) -> Outcome:
@@ -88,13 +99,12 @@ def pipeline(
 ) -> Outcome:
     """The default analysis of a recording against Elephant's TSPE, each in its own process."""
     load = partial(_read, path, quick)
-    methods = ("infer_connectivity", "tspe")
-    return Outcome({"speed_pipeline": pd.DataFrame([_apart(m, load, jobs) for m in methods])})
+    return Outcome({"speed_pipeline": pd.DataFrame([_apart(m, load, jobs) for m in _METHODS])})
 
 
 def scaling(*, quick: bool, jobs: Jobs = 2) -> Outcome:
     """Time and memory against units and duration, at 5 Hz and under a 3 GB cap."""
-    cases = [(10, 30), (10, 300)] if quick else [(100, 360), (100, 3600), (400, 3600)]
+    cases = [(10, 30), (10, 300)] if quick else _SIZES
     rows = [
         _apart("infer_connectivity", partial(_simulate, *case), jobs, _MEMORY_CAP) for case in cases
     ]
@@ -190,11 +200,13 @@ def _measure(method: str, load: Callable[[], Trains], jobs: int, cap: int) -> di
 
         resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
     warnings.simplefilter("ignore", DataWarning)
-    work: Callable[[Trains], Any] = partial(infer_connectivity, n_jobs=jobs)
-    work = run_tspe if method == "tspe" else work
+    work = partial(_METHODS[method], n_jobs=jobs)
     trains = load()
     with threadpool_limits(jobs):
         work(_scrap(trains))
+        if method != "tspe":
+            # The scrap may not call for the kernels of shared input.
+            fit_spikising(_scrap(trains), shared_input=True)
         began = time.perf_counter()
         result: Any = work(trains)
         seconds = time.perf_counter() - began

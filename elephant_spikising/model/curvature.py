@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
 from .._spikes import Array
-from .latent import Block, Fields
+from .activity import Block, Fields
 from .likelihood import FIELD
+from .mixture import information
 from .shared_input import squared, weigh_departures
 
 
 class Curvature(NamedTuple):
-    """The inputs' means and variances are weighted for each unit, but all units share one
+    """The parts from which `proximal.initial_matrix` builds it.
+
+    The inputs' means and variances are weighted for each unit, but all units share one
     correlation matrix: exact matrices would cost a further factor of the number of units.
     """
 
@@ -54,17 +56,3 @@ def input_moments(
     scaled[-1] = np.sqrt(share @ weights)
     np.multiply(inputs, scaled[-1], out=scaled[:-1])
     return [weights.sum(axis=1), block.weigh(weights, fields), second, scaled @ scaled.T]
-
-
-@kernel
-def information(m: Array, residuals: Array) -> Array:
-    """The observed information about eta, ``p(1 - p) - m(1 - m)``, from m and m - p.
-
-    It is what the true state would give, less what is lost by not seeing it.
-    """
-    found, one = np.empty_like(m), m.dtype.type(1)
-    for unit in range(m.shape[0]):
-        for t in range(m.shape[1]):
-            residual = residuals[unit, t]
-            found[unit, t] = residual * (m[unit, t] + m[unit, t] - residual - one)
-    return found

@@ -9,8 +9,8 @@ import numpy as np
 from .._spikes import Array
 from .._threads import Threads
 from . import likelihood as row
+from .activity import Activity, Block
 from .binning import Bins
-from .latent import Activity, Block
 from .objective import total
 from .problem import Problem
 from .state import Emission

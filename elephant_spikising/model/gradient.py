@@ -11,8 +11,9 @@ import numpy as np
 from .._spikes import Array
 from .._threads import Threads
 from ._settings import check_count, check_numbers
+from .activity import Activity, Block
 from .emission import update_emission
-from .latent import Activity, Block, EStep
+from .latent import EStep
 from .likelihood import FIELD
 from .objective import total
 from .problem import EMISSION_NAMES, Problem

@@ -1,7 +1,9 @@
 """Kernels for the likelihood of the spikes in a block of bins.
 
 Each works in the precision of the bins, on rows that run along time. Literals are cast to that
-precision, because a bare one would turn a float32 loop into a float64 one.
+precision, because a bare one would turn a float32 loop into a float64 one. `exposure_rows` gives
+every quantity of the paper bin by bin; `observation_field` and `own_gradient`, which a fit calls
+on every pass, get the same sums without storing the rows.
 """
 
 from __future__ import annotations
@@ -10,7 +12,7 @@ import numpy as np
 
 from .._jit import inlined, kernel
 from .._spikes import Array
-from ._elementary import decay, log1p
+from ._elementary import log1p
 from .binning import NEVER, Placement
 from .state import Emission
 
@@ -66,8 +68,8 @@ def _age_by_spikes(age: Array, spikes: Placement, first: int, last: int, start: 
         age[t] = NEVER
     for k in range(np.uint64(first), np.uint64(last)):
         at, phase = np.int32(spikes.bin[k] - start), spikes.phase[k]
-        stop = max(min(spikes.reach[k] + 1 - start, len(age)), 0)
-        for t in range(np.uint64(max(np.int64(at) + 1, 0)), np.uint64(stop)):
+        after, stop = max(int(at) + 1, 0), max(min(spikes.reach[k] + 1 - start, len(age)), 0)
+        for t in range(np.uint64(after), np.uint64(stop)):
             age[t] = age.dtype.type(np.int32(np.int32(t) - at)) - phase
 
 
@@ -248,41 +250,6 @@ def _sum(values: Array) -> float:
     for k in range(len(values)):
         total += values[k]
     return total
-
-
-@kernel
-def mix_states(mean_field: Array, field: Array, follows: Array) -> tuple[Array, Array, Array]:
-    """Sum each bin over its two states, given eta and the observation field as ``[unit, bin]``.
-
-    `follows` is 1 for a bin with a predecessor, and 0 for the first of an epoch, whose eta is no
-    function of the weights. Returns each unit's log-likelihood above its baseline; m; and the
-    residuals m - p, which are the slopes in eta.
-    """
-    value, m, residuals = np.empty(len(field)), np.empty_like(field), np.empty_like(field)
-    for row in range(len(field)):
-        value[row] = _mix(mean_field[row], field[row], follows, m[row], residuals[row])
-    return value, m, residuals
-
-
-@kernel
-def _mix(mean_field: Array, field: Array, follows: Array, m: Array, residual: Array) -> float:
-    zero, one = field.dtype.type(0), field.dtype.type(1)
-    ratios, terms = np.empty_like(field), np.empty_like(field)
-    for t in range(len(field)):
-        residual[t] = decay(mean_field[t])
-    for t in range(len(field)):
-        m[t] = decay(mean_field[t] + field[t])
-    for t in range(len(field)):
-        before, after = mean_field[t], mean_field[t] + field[t]
-        e_before, e_after = residual[t], m[t]
-        norm = one / (one + e_before)
-        prior = (one if before > zero else e_before) * norm
-        m[t] = posterior = (one if after > zero else e_after) / (one + e_after)
-        residual[t] = follows[t] * (posterior - prior)
-        ratios[t], terms[t] = (e_after - e_before) * norm, max(after, zero) - max(before, zero)
-    for t in range(len(field)):
-        terms[t] += log1p(ratios[t])
-    return _sum(terms)
 
 
 @kernel

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -13,8 +12,7 @@ from .._spikes import Array
 from .._threads import Threads
 from ._settings import check_count, check_numbers
 from .anderson import Anderson
-from .binning import Bins
-from .latent import Activity, EStep, forward
+from .latent import EStep, forward
 from .problem import Problem
 from .state import Model
 from .surface import Iterate, Point, Surface
@@ -45,7 +43,7 @@ class NewtonSolver:
     """Proximal quasi-Newton steps with a line search. It needs no learning rate.
 
     Each unit's couplings, field and emissions are updated together, and the EM iteration is
-    accelerated by Anderson's method.
+    accelerated by Anderson's method. On a long recording it starts from a rough fit to part of it.
 
     Parameters
     ----------
@@ -74,7 +72,7 @@ class NewtonSolver:
         # The first, rough iterations would otherwise decide the doubtful ones by accident.
         waiting = from_scratch and problem.prior.sign > 0
         free_at = max(_CLOSE, self.tolerance) if waiting else np.inf
-        return _em(surface, model, partial(e_step, threads=threads), self.tolerance, free_at)
+        return _em(surface, model, e_step, self.tolerance, free_at)
 
 
 def _rough_start(surface: Surface, start: Model) -> Model:
@@ -89,6 +87,7 @@ def _rough_start(surface: Surface, start: Model) -> Model:
             if iterate.troubled or iterate.distance.max() <= _ROUGH:
                 break
         if iterate.troubled:
+            surface.forget()
             model = start
             break
         model = iterate.model
@@ -99,7 +98,7 @@ def _rough_start(surface: Surface, start: Model) -> Model:
 def _em(
     surface: Surface,
     model: Model,
-    e_step: Callable[[Bins, Model], Activity],
+    e_step: EStep,
     tolerance: float,
     free_at: float,
 ) -> Iterator[Iterate]:
@@ -107,7 +106,7 @@ def _em(
     anderson, watch = Anderson(), _Watch(surface.bins.visited_counts)
     everyone, lengths, waiting = np.arange(model.n_units), np.ones(model.n_units), free_at < np.inf
     while True:
-        activity = e_step(surface.bins, model)
+        activity = e_step(surface.bins, model, surface.threads)
         point, objective = surface.follow(activity, watch.curvature_is_stale(), not waiting)
         steps, distance = surface.newton_steps(point, everyone)
         if waiting and distance.max() <= free_at:

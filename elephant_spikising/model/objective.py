@@ -14,9 +14,10 @@ import numpy as np
 
 from .._spikes import Array
 from .._threads import Threads
+from .activity import Activity, Block
 from .curvature import Curvature, input_moments
-from .latent import Activity, Block
-from .likelihood import mix_states, own_gradient, own_outer_products
+from .likelihood import own_gradient, own_outer_products
+from .mixture import mix_states
 from .state import Model
 
 

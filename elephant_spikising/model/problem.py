@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._spikes import Array
+from .activity import typical_field
 from .binning import Bins
-from .latent import typical_field
 from .likelihood import ACTIVE, FIELD, GAINS, INACTIVE, RECOVERY, REFRACTORY
 from .priors import CouplingPrior, EmissionPrior
 from .state import Emission, Model

@@ -7,8 +7,9 @@ import numpy as np
 from .._jit import kernel
 from .._spikes import Array
 from .._threads import Threads
+from .activity import Block
 from .binning import Bins
-from .latent import Block, forward
+from .latent import forward
 from .likelihood import segment_exposures
 from .state import Model
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._spikes import Array
 from .._threads import Threads
+from .activity import Block
 from .binning import Bins
-from .latent import Block, forward
-from .likelihood import mix_states
+from .latent import forward
+from .mixture import mix_states
 from .state import Model
 
 # Sorted data has no clean refractory period. A new spike inside a learned one is scored at this

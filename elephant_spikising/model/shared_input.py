@@ -174,9 +174,9 @@ def _departures(
     share = np.ones_like(counts)
     share[0] = -1
     for column in range(2, len(_LAGS) - _N_OWN):
-        for t in range(n_bins):
-            factor = stretch[column, t]
-            share[column, t] = -factor / (real(1) + factor * counts[column, t])
+        for at_bin in range(n_bins):
+            factor = stretch[column, at_bin]
+            share[column, at_bin] = -factor / (real(1) + factor * counts[column, at_bin])
     bounds = np.empty((len(units), 2), np.int64)
     for row, unit in enumerate(units):
         own = spikes.bin[spikes.offsets[unit] : spikes.offsets[unit + 1]]
@@ -192,8 +192,8 @@ def _departures(
     near_a_start = np.flatnonzero(since < reach)
     for row in range(len(units)):
         _count_up(running, spikes.bin[bounds[row, 0] : bounds[row, 1]], start - reach)
-        for t in near_a_start:
-            earlier[t] = running[reach + t - since[t]]
+        for near in near_a_start:
+            earlier[near] = running[reach + near - since[near]]
         logs = at
         for k in range(np.uint64(ends[row]), np.uint64(ends[row + 1])):
             column, first = np.uint64(runs[k, 1]), np.uint64(runs[k, 2])

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._spikes import Array
 from .._threads import Threads
+from .activity import Activity
 from .curvature import Curvature
-from .latent import Activity
 from .likelihood import REFRACTORY
 from .objective import evaluate, free_energy
 from .priors import Penalties
@@ -21,7 +21,7 @@ from .state import Model
 # How many of a unit's past steps correct its curvature.
 _MEMORY = 12
 # A rough fit leaves a unit alone if it sees fewer of its spikes.
-FEWEST_SPIKES = 50
+_FEWEST_SPIKES = 50
 
 
 class Iterate(NamedTuple):
@@ -56,7 +56,7 @@ class Surface:
     _prior_curvature: Array
 
     def __init__(self, problem: Problem, threads: Threads) -> None:
-        self.problem, self.bins, self._threads = problem, problem.bins, threads
+        self.problem, self.bins, self.threads = problem, problem.bins, threads
         self.low, self.high = problem.bounds()
         self._steps, self._changes = np.zeros((2, len(self.low), _MEMORY, self.low.shape[1]))
 
@@ -69,7 +69,7 @@ class Surface:
         self.bins = replace(self.problem.bins, stride=stride)
         self.low, self.high = self.problem.bounds()
         if stride > 1:
-            held = self.bins.visited_counts < FEWEST_SPIKES
+            held = self.bins.visited_counts < _FEWEST_SPIKES
             self.low[held] = self.high[held] = self.problem.pack(model)[held]
 
     def follow(
@@ -109,7 +109,7 @@ class Surface:
 
     def _at(self, model: Model, rows: Array, units: Array, curvature: bool) -> Point:
         problem, penalties, n_inputs = self.problem, self.penalties, self.problem.n_inputs
-        value, gradient, found = evaluate(self.activity, model, units, self._threads, curvature)
+        value, gradient, found = evaluate(self.activity, model, units, self.threads, curvature)
         log_prior, slope, bend = problem.emission_log_prior(model.emission)
         weights = model.weights[units]
         value += log_prior[units] - weights**2 @ penalties.squared - penalties.linear_cost(weights)
@@ -131,8 +131,8 @@ class Surface:
         prices = tuple(np.pad(each, (0, own.shape[1])) for each in self.penalties[:2])
         curvature = *self._curvature, self._prior_curvature, self._steps, self._changes
         place = point.gradient, point.rows, self.low, self.high
-        groups = np.array_split(units, min(len(units), 4 * self._threads.count))
-        found = self._threads.map(lambda some: newton_steps(some, curvature, place, prices), groups)
+        groups = np.array_split(units, min(len(units), 4 * self.threads.count))
+        found = self.threads.map(lambda some: newton_steps(some, curvature, place, prices), groups)
         steps, distances = zip(*found, strict=True)
         return np.concatenate(steps), np.concatenate(distances)
 
@@ -140,6 +140,10 @@ class Surface:
         """Learn curvature from how far the gradient fell along some steps."""
         for memory, newest in ((self._steps, steps), (self._changes, changes)):
             memory[units] = np.concatenate([memory[units, 1:], newest[:, None]], axis=1)
+
+    def forget(self) -> None:
+        """Drop what past steps said about the curvature."""
+        self._steps[:] = self._changes[:] = 0
 
     def scale(self) -> Array:
         """Roughly, the inverse standard error of every parameter."""

@@ -12,9 +12,9 @@ from scipy.special import expit
 from .._jit import kernel
 from .._spikes import Array
 from .._threads import Threads
-from .curvature import Curvature, information, input_moments
-from .latent import Activity, Block, Fields, typical_field
-from .likelihood import mix_states
+from .activity import Activity, Block, Fields, typical_field
+from .curvature import Curvature, input_moments
+from .mixture import information, mix_states
 from .objective import total
 from .priors import CouplingPrior
 from .proximal import initial_matrix

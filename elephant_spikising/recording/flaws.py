@@ -110,13 +110,11 @@ def check_spikes(spikes: Spikes, unit_ids: Sequence[UnitId]) -> list[Finding]:
 
 def _shared_silence(spikes: Spikes) -> list[Finding]:
     """The few silences that are long, and far longer than any other pause between spikes."""
-    observed, least = np.cumsum(np.diff(spikes.epochs)), _LONG_SILENCE * spikes.duration
+    least = _LONG_SILENCE * spikes.duration
 
     def pauses(times: Array) -> Array:
         """From the start, between the spikes and to the end, without the gaps between epochs."""
-        epoch = spikes.epoch_of(times)
-        elapsed = observed[epoch] - (spikes.epochs[epoch, 1] - times)
-        return np.diff(elapsed, prepend=0, append=spikes.duration)
+        return np.diff(spikes.elapsed(times), prepend=0, append=spikes.duration)
 
     # The busiest unit alone clears most recordings, which saves sorting every spike.
     if spikes.counts.sum() < 20 or pauses(max(spikes.trains, key=len)).max() < least:

@@ -95,17 +95,11 @@ def pair_finding(recording: Recording, kind: str, pairs: Array, text: str) -> li
     return [Finding(kind, f"Units {'; '.join(names[:5])}{more}: {text}", involved)]
 
 
-def _elapsed(spikes: Spikes, train: Array) -> Array:
-    """Times on an axis without the gaps between epochs."""
-    skipped = spikes.epochs[:, 1] - np.cumsum(np.diff(spikes.epochs))
-    return train - skipped[spikes.epoch_of(train)]
-
-
 def _drifting(spikes: Spikes) -> Array:
     """Whether the fifths of the recording differ by much, and by more than their own parts do."""
     parts, pieces = 5, 8
     edges = np.linspace(0, spikes.duration, parts * pieces + 1)
-    counts = np.diff([np.searchsorted(_elapsed(spikes, train), edges) for train in spikes.trains])
+    counts = np.diff([np.searchsorted(spikes.elapsed(train), edges) for train in spikes.trains])
     counts = counts.reshape(-1, parts, pieces)
     roots, totals = np.sqrt(counts + 3 / 8), counts.sum(axis=2)
     within = np.maximum(roots.var(axis=2, ddof=1).mean(axis=1), 0.25)
@@ -132,7 +126,7 @@ def _shared_ratio(spikes: Spikes) -> float:
     if not 10 < n_blocks <= 10**6:
         return 1.0
 
-    binned = [(_elapsed(spikes, train) / bin_size).astype(np.int64) for train in spikes.trains]
+    binned = [(spikes.elapsed(train) / bin_size).astype(np.int64) for train in spikes.trains]
     everyone = np.concatenate(binned)
     occupied, counts = np.unique(everyone, return_counts=True)
     totals = np.bincount(everyone // per_block, minlength=n_blocks)

@@ -19,12 +19,12 @@ def test_the_fit_is_timed_against_each_peer():
     assert tables["speed_fit_case"]["same_on_one_thread"].all()
 
 
-def test_both_pipelines_get_the_same_spikes(tmp_path):
+def test_all_pipelines_get_the_same_spikes(tmp_path):
     rng = np.random.default_rng(0)
     np.savez(tmp_path / "a.npz", times=np.sort(rng.uniform(0, 20, 2000)), ids=np.arange(2000) % 4)
     table = speed.pipeline(tmp_path / "a.npz", quick=True).tables["speed_pipeline"]
-    assert list(table["method"]) == ["infer_connectivity", "tspe"]
-    assert list(table["spikes"]) == [2000, 2000]
+    assert list(table["method"]) == ["infer_connectivity", "infer_connectivity, coarse", "tspe"]
+    assert list(table["spikes"]) == [2000] * 3
 
 
 def test_a_second_process_compiles_nothing():

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import elephant_spikising as es
 from elephant_spikising._threads import use_threads
-from elephant_spikising.model import latent
+from elephant_spikising.model import activity, latent
 from elephant_spikising.model.binning import bin_spikes
 from elephant_spikising.parameters import to_model
 from elephant_spikising.recording import prepare_recording
@@ -37,11 +37,11 @@ def test_blocks_that_do_not_fit_the_cache_are_worked_out_again(monkeypatch, room
     parameters, trains, result = reference.example()
     bins = bin_spikes(prepare_recording(trains).spikes, 0.01, np.float32)
     cached = latent.forward(bins, to_model(parameters)).states()
-    monkeypatch.setattr(latent, "CACHE_BYTES", room)
-    activity = latent.forward(bins, to_model(parameters))
-    assert_array_equal(activity.states(), cached)
-    assert sum(each.nbytes for each in activity.stored) <= room + 100
-    assert_array_equal(activity.states(), cached)
+    monkeypatch.setattr(activity, "CACHE_BYTES", room)
+    partly = latent.forward(bins, to_model(parameters))
+    assert_array_equal(partly.states(), cached)
+    assert sum(each.nbytes for each in partly.stored) <= room + 100
+    assert_array_equal(partly.states(), cached)
     again = es.fit_spikising(trains, n_jobs=1)
     assert_allclose(again.coupling_matrix, result.coupling_matrix, atol=1e-6)
     assert_allclose(again.standard_error_matrix, result.standard_error_matrix, rtol=1e-4)
@@ -49,13 +49,14 @@ def test_blocks_that_do_not_fit_the_cache_are_worked_out_again(monkeypatch, room
 
 def test_a_block_that_fails_leaves_no_thread_waiting(monkeypatch):
     parameters, trains, _ = reference.example()
-    bins, observe = bin_spikes(prepare_recording(trains).spikes, 0.002), latent.observation_field
+    bins = bin_spikes(prepare_recording(trains).spikes, 0.002)
+    observe = activity.observation_field
 
     def fail_at_first(spikes, units, start, *rest):
         if not start:
             raise MemoryError
         return observe(spikes, units, start, *rest)
 
-    monkeypatch.setattr(latent, "observation_field", fail_at_first)
+    monkeypatch.setattr(activity, "observation_field", fail_at_first)
     with pytest.raises(MemoryError), use_threads(3) as threads:
         latent.forward(bins, to_model(parameters)).states(threads)

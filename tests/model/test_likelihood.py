@@ -75,3 +75,39 @@ def test_derivatives_match_finite_differences(recovery, dtype, error):
     in_period = slope("refractory_period", step * SIZE * pq.s)
     rows = [row.D_EXPOSURE_TAU, row.D_RECOVERED_TAU, row.D_LOG_RECOVERY_TAU]
     assert_allclose(found[rows], in_period[1:], rtol=max(error, 1e-4), atol=max(error, 1e-4))
+
+
+@pytest.mark.parametrize("size", [0.01, 0.0005], ids=["crowded", "sparse"])
+def test_the_gradient_is_the_sum_of_the_rows(recovery, dtype, error, size):
+    spikes = prepare_recording(reference.example()[1], EPOCHS * pq.s).spikes
+    bins, units = bin_spikes(spikes, size, dtype), np.array([2, 0])
+    emission = to_model(reference.network(recovery=recovery), size).emission
+    high, low = emission.active_rate[units, None], emission.inactive_rate[units, None]
+    for span in bins.blocks:
+        rows = exposures(bins, emission, span, True)[units].swapaxes(0, 1).astype(float)
+        m, residuals = np.random.default_rng(0).random((2, *rows[0].shape)).astype(dtype)
+        slopes = [
+            residuals,
+            m * (rows[row.COUNT] - high * rows[row.RECOVERED]),
+            (1 - m) * (rows[row.COUNT] - low * rows[row.EXPOSURE]),
+            m * (rows[row.D_LOG_RECOVERY_C] - high * rows[row.D_RECOVERED_C]),
+            m * (rows[row.D_LOG_RECOVERY_TAU] - high * rows[row.D_RECOVERED_TAU])
+            - (1 - m) * low * rows[row.D_EXPOSURE_TAU],
+            *(m * (rows[row.N_ROWS :: 2] - high * rows[row.N_ROWS + 1 :: 2])),
+        ]
+        arguments = bins.placement, units, span.start, bins.width[span], emission, m, residuals
+        assert_allclose(row.own_gradient(*arguments), np.sum(slopes, axis=2).T, 1e-5, error)
+        outer = np.einsum("aut,but->uab", slopes, slopes)
+        assert_allclose(row.own_outer_products(*arguments), outer, 1e-4, error)
+
+
+def test_both_ways_to_find_the_time_since_a_spike_agree(recovery, dtype, error):
+    """Bins of 0.5 ms hold few enough spikes for the way that fills whole silences."""
+    parameters, trains = reference.network(recovery=recovery), reference.example()[1]
+    bins = bin_spikes(prepare_recording(trains, EPOCHS * pq.s).spikes, SIZE / 20, dtype)
+    assert bins.counts.max() * row._CROWDED < bins.n_bins
+    emission = to_model(parameters, SIZE / 20).emission
+    rows = np.concatenate([exposures(bins, emission, span) for span in bins.blocks], axis=2)
+    expected = plain(parameters)
+    summed = rows[:, :4, : 20 * expected.shape[1]].reshape(4, 4, -1, 20).sum(axis=3)
+    assert_allclose(summed.T.swapaxes(0, 1) / [[[1]], [[20]], [[20]], [[1]]], expected, atol=error)

@@ -8,6 +8,7 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 import elephant_spikising as es
+from elephant_spikising.model import newton, surface
 from tests import reference
 from tests.reference import emissions_of, example, fit
 
@@ -20,13 +21,13 @@ def test_both_solvers_reach_the_same_optimum(e_step, prior):
     truth = reference.network(**reference.CLEAR)
     trains = reference.sample(truth, 20)
     options = {"prior": prior, "e_step": e_step, "fixed": emissions_of(truth)}
-    newton = fit(trains, solver=TIGHT, **options)
+    default = fit(trains, solver=TIGHT, **options)
     gradient = fit(trains, solver=es.GradientSolver(tolerance=0.002, max_iterations=100), **options)
-    assert newton.diagnostics.converged
+    assert default.diagnostics.converged
     assert gradient.diagnostics.converged
-    assert_allclose(newton.coupling_matrix, gradient.coupling_matrix, atol=1e-3)
-    assert_allclose(newton.parameters.local_field, gradient.parameters.local_field, atol=1e-3)
-    assert ((newton.coupling_matrix == 0) == (gradient.coupling_matrix == 0)).all()
+    assert_allclose(default.coupling_matrix, gradient.coupling_matrix, atol=1e-3)
+    assert_allclose(default.parameters.local_field, gradient.parameters.local_field, atol=1e-3)
+    assert ((default.coupling_matrix == 0) == (gradient.coupling_matrix == 0)).all()
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -107,3 +108,26 @@ def test_a_start_far_from_the_optimum_leads_to_it_too():
     result = fit(trains, initial_parameters=far, **options)
     assert result.diagnostics.converged
     assert_allclose(result.coupling_matrix, fit(trains, **options).coupling_matrix, atol=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"prior": None}, {"shared_input": True}])
+def test_a_rough_start_saves_passes_and_reaches_the_same_optimum(options, monkeypatch):
+    trains = reference.sample(reference.network(), 1400)
+    # This unit fires only in the first block, which no rough fit looks at.
+    trains[3] = reference.train(trains[3].magnitude[trains[3].magnitude < 35], "d", 1400)
+    evaluate, strides = surface.evaluate, []
+
+    def counted(activity, *rest):
+        strides.append(activity.bins.stride)
+        return evaluate(activity, *rest)
+
+    monkeypatch.setattr(surface, "evaluate", counted)
+    quick = fit(trains, **options)
+    rough, full = strides.count(4), strides.count(1)
+    monkeypatch.setattr(newton, "_STRIDES", ())
+    plain = fit(trains, **options)
+    assert rough
+    assert full < strides.count(1) - full
+    assert quick.diagnostics.converged
+    gap = (quick.coupling_matrix - plain.coupling_matrix) / plain.standard_error_matrix
+    assert np.nanmax(np.abs(gap)) < 0.1

@@ -8,7 +8,7 @@ from scipy.special import entr
 
 import elephant_spikising as es
 from elephant_spikising._threads import SERIAL
-from elephant_spikising.model import latent
+from elephant_spikising.model import activity
 from elephant_spikising.model.binning import bin_spikes
 from elephant_spikising.model.latent import e_step_named
 from elephant_spikising.model.objective import evaluate
@@ -43,7 +43,7 @@ def log_prior(prior, couplings, phi):
 @pytest.mark.parametrize("prior", [None, es.SparsePrior(3, 2), es.DalePrior(1, 2, 0.5, 0.8)])
 def test_the_reported_objective_is_the_papers(e_step, prior, monkeypatch):
     # The paper starts every stretch at even odds, which a fit does only for a single epoch.
-    monkeypatch.setattr(latent, "typical_field", lambda bins, _: np.zeros(bins.n_units))
+    monkeypatch.setattr(activity, "typical_field", lambda bins, _: np.zeros(bins.n_units))
     trains, options, seen = reference.example()[1], {"epochs": EPOCHS * pq.s, "e_step": e_step}, []
     result = reference.fit(
         trains,
@@ -69,8 +69,8 @@ def test_the_gradient_is_that_of_the_free_energy_at_fixed_states(e_step, dtype, 
     model, unit, step = to_model(parameters), 2, 1e-7
     bins = bin_spikes(prepare_recording(trains, EPOCHS * pq.s).spikes, 0.01, dtype)
     bins = replace(bins, even_start=True)
-    activity = e_step_named(e_step)(bins, model, SERIAL)
-    (found,) = evaluate(activity, model, np.array([unit]), SERIAL).gradient
+    inferred = e_step_named(e_step)(bins, model, SERIAL)
+    (found,) = evaluate(inferred, model, np.array([unit]), SERIAL).gradient
     states = reference.states(trains, parameters, epochs=EPOCHS * pq.s, e_step=e_step)
 
     def moved(size, direction):

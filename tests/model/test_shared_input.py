@@ -11,6 +11,7 @@ from elephant_spikising._threads import SERIAL
 from elephant_spikising.design import Design, Inputs
 from elephant_spikising.model import shared_input, uncertainty
 from elephant_spikising.model.binning import bin_spikes
+from elephant_spikising.model.curvature import input_moments
 from elephant_spikising.model.latent import forward
 from elephant_spikising.model.objective import evaluate
 from elephant_spikising.parameters import to_model
@@ -102,3 +103,18 @@ def test_drift_does_not_chase_the_waves_of_a_real_retina(real_data):
     options = {"bin_size": 50 * pq.ms, "shared_input": [False, True], "n_folds": 3, "n_jobs": 1}
     table = ref.quietly(es.cross_validate, trains, **options).set_index("shared_input")
     assert np.greater(table["fold_scores"][True], table["fold_scores"][False]).all()
+
+
+def test_the_moments_of_the_inputs_are_those_of_each_units_own_columns():
+    recording = prepare_recording(ref.sample(ref.network(3), 15), [(0, 12), (12, 15)] * pq.s)
+    bins = Design.of(recording, Inputs.of(recording, Covariates(), True), 0.01, np.float64).bins
+    weights = np.zeros((3, bins.covariates.shape[1]))
+    model, units = to_model(replace(ref.network(3), covariate_weights=weights)), np.arange(3)
+    (block,) = forward(bins, model).map(lambda block: block, SERIAL)
+    m, residuals = np.random.default_rng(0).random((2, 3, bins.n_bins))
+    _, first, second, _ = input_moments(block, block.fields, units, m, residuals)
+    inputs, p = np.tile(block.inputs, (3, 1, 1)), m - residuals
+    inputs[:, 3:16] = shared_input.own_columns(block.fields.departures, block.inputs, 3)
+    weight = np.abs(p * (1 - p) - m * (1 - m))[:, None]
+    np.testing.assert_allclose(first, np.sum(weight * inputs, axis=2))
+    np.testing.assert_allclose(second, np.sum(weight * inputs**2, axis=2))
