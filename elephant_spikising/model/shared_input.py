@@ -170,13 +170,7 @@ def _departures(
 ) -> tuple[Array, Array]:
     real, n_bins, reach = width.dtype.type, len(width), _WINDOWS[-1]
     counts, stretch = _window_counts(population, start, width)
-    # A logarithmic column departs by log1p(own spikes * share).
-    share = np.ones_like(counts)
-    share[0] = -1
-    for column in range(2, len(_LAGS) - _N_OWN):
-        for at_bin in range(n_bins):
-            factor = stretch[column, at_bin]
-            share[column, at_bin] = -factor / (real(1) + factor * counts[column, at_bin])
+    share = _shares(counts, stretch)
     bounds = np.empty((len(units), 2), np.int64)
     for row, unit in enumerate(units):
         own = spikes.bin[spikes.offsets[unit] : spikes.offsets[unit + 1]]
@@ -194,6 +188,7 @@ def _departures(
         _count_up(running, spikes.bin[bounds[row, 0] : bounds[row, 1]], start - reach)
         for near in near_a_start:
             earlier[near] = running[reach + near - since[near]]
+        # The first two columns are no logarithms: they are the count, and whether there was any.
         logs = at
         for k in range(np.uint64(ends[row]), np.uint64(ends[row + 1])):
             column, first = np.uint64(runs[k, 1]), np.uint64(runs[k, 2])
@@ -211,6 +206,17 @@ def _departures(
         for place in range(logs, at):
             values[place] = log1p(values[place])
     return runs, values
+
+
+@kernel
+def _shares(counts: Array, stretch: Array) -> Array:
+    """What an own spike adds to a column; to a logarithmic one, it adds log1p of the sum."""
+    share, one = np.ones_like(counts), counts.dtype.type(1)
+    share[0] = -1
+    for column in range(2, len(_LAGS) - _N_OWN):
+        for t in range(counts.shape[1]):
+            share[column, t] = -stretch[column, t] / (one + stretch[column, t] * counts[column, t])
+    return share
 
 
 @kernel
