@@ -1,7 +1,8 @@
 """The one way in which kernels are compiled.
 
 A kernel calls only kernels of its own file, because numba's cache does not notice a change in
-another. Kernels are serial and release the GIL; `_threads` runs them side by side.
+another; `model._elementary` is the one exception. Kernels are serial and release the GIL;
+`_threads` runs them side by side.
 """
 
 from __future__ import annotations

@@ -13,9 +13,8 @@ from scipy.special import expit
 from ._spikes import Array
 from ._threads import Threads, use_threads
 from .connectivity import Connectivity
-from .design import recording_for
 from .findings import Finding, name_units, warn_once
-from .recording import Recording
+from .recording import Recording, prepare_recording
 from .recording.screening import KINDS, screen, single_cells
 from .synapses.analysis import COARSEST_CLOCK, PairEvidence, call_edges, weigh_pairs
 from .synapses.artefacts import find_artefacts
@@ -45,7 +44,7 @@ def detect_synapses(
     Parameters
     ----------
     spiketrains : list of neo.SpikeTrain, neo.Segment, neo.Block or elephant.trials.Trials
-        The trains that were fitted and no others, in any order. They are matched by id.
+        The trains that were fitted, in any order. They are matched by id, and any others ignored.
     connectivity : Connectivity
         The fit. Its couplings are listed beside the synapses, but are no evidence for them.
     fdr : float
@@ -72,7 +71,9 @@ def detect_synapses(
             ". To fit and detect in one call, use infer_connectivity(spiketrains)."
         )
     check_fdr(fdr)
-    recording, _ = recording_for(connectivity, spiketrains, epochs)
+    if epochs is None:
+        epochs = connectivity.diagnostics.settings.get("epochs")
+    recording = prepare_recording(spiketrains, epochs).matched_to(connectivity.unit_ids)
     with use_threads(n_jobs) as threads:
         result = add_synapses(recording, connectivity, fdr, threads)
     known = connectivity.diagnostics.findings

@@ -109,6 +109,9 @@ def test_a_result_with_synapses_loads_back_equal(tmp_path):
 def test_order_threads_and_silent_units_change_nothing():
     trains, result = circuit()
     assert es.detect_synapses(trains[::-1], result, n_jobs=3) == result
+    other = trains[0].time_shift(0 * pq.s)
+    other.annotations = {"unit_id": "not fitted"}
+    assert es.detect_synapses([other, *trains], result).synapses == result.synapses
     backward = detect(trains[-2::-1]).log_odds_matrix
     np.testing.assert_array_equal(backward[::-1, ::-1], result.synapses.log_odds_matrix[:-1, :-1])
 
@@ -123,10 +126,6 @@ def test_time_units_and_offsets_change_next_to_nothing():
 
 def test_mistakes_name_their_remedy():
     trains, result = circuit()
-    extra = trains[0].time_shift(0 * pq.s)
-    extra.annotations = {"unit_id": "new"}
-    with pytest.raises(ValueError, match=r"'new': not in the result\. Pass only the fitted"):
-        es.detect_synapses([*trains, extra], result)
     with pytest.raises(ValueError, match="detect_synapses"):
         es.fit_spikising(trains[:2], bin_size=50 * pq.ms).edges()
     with pytest.raises(ValueError, match="between 0 and 1"):

@@ -107,7 +107,7 @@ class Activity:
 
     def fields(self, block: Block, model: Model, units: Array) -> Fields:
         """Those of some units under any model, given this E-step's inputs."""
-        if block.fields and model is self.model and len(units) == model.n_units:
+        if block.fields and model is self.model and np.array_equal(units, range(model.n_units)):
             return block.fields
         found = self._fields(block.span, model, units, *self.mean_field(block, model, units))
         if self.reaction is not None:
@@ -153,17 +153,19 @@ class Activity:
         def work(index: int) -> Result:
             try:
                 block = self._filter(spans[index], ends[index].result, stored[index])
+                ends[index + 1].set_result(block.history[:, -1].copy())
             except BaseException as error:
-                ends[index + 1].set_exception(error)
+                if not ends[index + 1].done():
+                    ends[index + 1].set_exception(error)
                 raise
-            ends[index + 1].set_result(block.history[:, -1].copy())
             return function(block)
 
         yield from threads.map(work, range(len(spans)))
         self.stored = stored
 
     def _recall(self, span: slice, stored: Array) -> Block:
-        if stored.shape[1] > 1:
+        kept_whole = stored.shape[1] > 1
+        if kept_whole:
             return Block(self.bins, span, stored)
         return self._filter(span, lambda: stored[:, 0], stored)
 

@@ -93,6 +93,14 @@ class Bins:
         return np.diff(self.placement.offsets)
 
     @property
+    def population_inputs(self) -> slice:
+        """Which of a unit's inputs count the population."""
+        if self.population is None:
+            return slice(0, 0)
+        first = self.n_units + self.population.column
+        return slice(first, first + len(self.population.scale))
+
+    @property
     def blocks(self) -> list[slice]:
         """Spans of like length and, unless they would be short, an even number for the threads."""
         longest = _LONGEST_BLOCK // (2 if self.n_units > _MANY_UNITS else 1)

@@ -43,10 +43,10 @@ def run_em(
     observe: Callable[[int, Iterate], None] | None = None,
 ) -> Fit:
     """Iterate until the parameters settle, or the solver's limit is reached."""
-    iterates = solver._iterate(problem, problem.start(initial), e_step, threads)
-    last, converged, stuck = next(iterates), False, False
     objective: list[float] = []
     with progress_bar("Fitting") as bar:
+        iterates = solver._iterate(problem, problem.start(initial), e_step, threads)
+        last, converged, stuck = next(iterates), False, False
         while len(objective) < solver.max_iterations and last.stationary and not converged:
             firmer = _with_firmer_emissions(problem) if e_step is forward else None
             if firmer and (stuck or last.troubled):

@@ -80,10 +80,13 @@ def _rough_start(surface: Surface, start: Model) -> Model:
     model = start
     for stride in _STRIDES:
         part = replace(surface.bins, stride=stride)
+        # With fewer spikes than couplings, a unit's fit would be noise.
         if len(part.blocks) < _FEWEST_BLOCKS or np.median(part.visited_counts) < model.n_units:
             continue
         surface.use_stride(stride, model)
-        for iterate in islice(_em(surface, model, forward, _ROUGH, 0.0), _ROUGH_ITERATIONS):
+        # The types wait throughout, so that part of the data cannot decide them.
+        iterates = _em(surface, model, forward, _ROUGH, free_at=-np.inf)
+        for iterate in islice(iterates, _ROUGH_ITERATIONS):
             if iterate.troubled or iterate.distance.max() <= _ROUGH:
                 break
         if iterate.troubled:
@@ -175,7 +178,7 @@ class _Watch:
     """Follows the progress of the EM loop."""
 
     def __init__(self, counts: Array) -> None:
-        self.iteration = 0
+        self.iteration, self._retreating = 0, False
         # A move of this many standard errors changes a unit's rates by about a tenth.
         self._notable = np.maximum(0.1 * np.sqrt(counts), 1)
         self._moved = np.inf
@@ -196,11 +199,14 @@ class _Watch:
         growth = np.linalg.norm(distance) / self._remaining
         if objective >= self._objective or growth <= 1.5 or distance.max() <= _CLOSE:
             return False
-        self._runaways, self._moved = self._runaways + bool(growth > 4), np.inf
+        # Beside a tiny distance any other looks vast, so a close fit's retreats count as one.
+        again = self._retreating and self._remaining < _CLOSE
+        self._runaways += bool(growth > 4 and not again)
+        self._retreating, self._moved = True, np.inf
         return True
 
     def accept(self, objective: float, distance: Array) -> None:
-        self.iteration += 1
+        self.iteration, self._retreating = self.iteration + 1, False
         self._objective, self._remaining = objective, float(np.linalg.norm(distance)) + 1e-100
         self._moved += np.max(distance / self._notable)
         if self._remaining < self._best / 2:

@@ -12,7 +12,8 @@ _REACH = 2.0
 _MAX_ROUNDS = 12
 # A step is found once a further sweep adds this share to its gain. With many parameters exactness
 # is dear, and a step that is right to a percent converges as fast.
-_EXACT, _ROUGH = 1e-6, 1e-5
+_EXACT, _NEARLY = 1e-6, 1e-5
+# Room for a unit's own parameters and the weights of shared input. It affects only the speed.
 _CORNER = 36
 _MANY = 2 * _CORNER
 
@@ -99,7 +100,7 @@ def newton_step(
     for _ in range(_MAX_ROUNDS):
         for _ in range(3):
             moved = _sweep(matrix, slope, point, up, down, low, high)
-        if moved <= (_EXACT if len(at) < _MANY else _ROUGH) * ((point - at) @ (gradient - slope)):
+        if moved <= (_EXACT if len(at) < _MANY else _NEARLY) * ((point - at) @ (gradient - slope)):
             break
         _solve_on_support(matrix, slope, point, up, down, low, high)
     return point - at, np.sqrt(max((point - at) @ (gradient - slope), 0.0))
@@ -126,7 +127,7 @@ def _sweep(
 def _solve(matrix: Array, right: Array) -> Array:
     """Solve a positive definite system, by conjugate gradients if it is large.
 
-    Ridges run along the last parameters, the covariates' weights and the unit's own. So their
+    Most ridges run along the last parameters, the covariates' weights and the unit's own. So that
     corner of the matrix is inverted exactly, and the rest is scaled by its diagonal.
     """
     if len(right) < _MANY:
@@ -139,7 +140,7 @@ def _solve(matrix: Array, right: Array) -> Array:
         guess = scale * left
         guess[split:] = corner @ left[split:]
         before, size = size, left @ guess
-        if size <= _ROUGH * gained:
+        if size <= _NEARLY * gained:
             break
         direction = guess + size / before * direction
         image = matrix @ direction

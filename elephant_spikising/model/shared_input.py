@@ -87,7 +87,7 @@ def departures(bins: Bins, span: slice, units: Array) -> Departures:
         return Departures(np.empty((0, 4), np.int32), nothing, nothing, 0)
     found = _departures(bins.placement, units, span.start, bins.width[span], population)
     factors = (1 / population.scale).astype(bins.dtype)
-    return Departures(*found, factors, bins.n_units + population.column)
+    return Departures(*found, factors, bins.population_inputs.start)
 
 
 @kernel

@@ -18,7 +18,7 @@ from .mixture import information, mix_states
 from .objective import total
 from .priors import CouplingPrior
 from .proximal import initial_matrix
-from .shared_input import departures, own_columns
+from .shared_input import own_columns
 
 # Exact matrices cost units**3 * bins multiplications, and units**3 numbers of memory. Past these
 # limits the inputs' correlations are pooled over units, as in the solver.
@@ -67,7 +67,7 @@ def _exact(activity: Activity, threads: Threads) -> Callable[[int], Array]:
     # Centring keeps the float32 products from cancelling.
     centre = np.zeros(n_inputs + 1, activity.bins.dtype)
     centre[:n_units] = expit(typical_field(activity.bins, activity.model.emission))
-    upper = np.triu_indices(n_inputs + 1)
+    upper, columns = np.triu_indices(n_inputs + 1), activity.bins.population_inputs
     rows = max(128, 2**19 // len(upper[0]))
 
     def sums(block: Block) -> list[Array]:
@@ -84,7 +84,6 @@ def _exact(activity: Activity, threads: Threads) -> Callable[[int], Array]:
         own_rows[..., columns] = weighted @ values.transpose(0, 2, 1)
         return [packed, own_rows]
 
-    columns = departures(activity.bins, slice(0, 1), np.arange(0)).columns
     packed, own_rows = total(activity.map(sums, threads))
 
     def unpack(unit: int) -> Array:

@@ -131,3 +131,12 @@ def test_a_rough_start_saves_passes_and_reaches_the_same_optimum(options, monkey
     assert quick.diagnostics.converged
     gap = (quick.coupling_matrix - plain.coupling_matrix) / plain.standard_error_matrix
     assert np.nanmax(np.abs(gap)) < 0.1
+
+
+@pytest.mark.parametrize(("left", "troubled"), [(0.2, False), (3.0, True)])
+def test_one_overshoot_does_not_condemn_a_fit_that_was_close(left, troubled):
+    watch = newton._Watch(np.array([1000]))
+    watch.accept(0.0, np.array([left]))
+    assert all(watch.overshot(-1.0, np.array([left * growth])) for growth in (60, 40, 20, 9))
+    watch.accept(0.0, np.array([left / 2]))
+    assert watch.troubled() == troubled
