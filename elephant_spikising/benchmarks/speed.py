@@ -25,16 +25,19 @@ import pandas as pd
 import quantities as pq
 from threadpoolctl import threadpool_limits
 
+from .._spikes import Array
 from .._threads import use_threads
 from ..findings import DataWarning
 from ..fitting import Iteration
 from ..inference import fit_spikising, infer_connectivity
 from ..io.read import read_spiketrains
+from ..model.activity import Block
 from ..model.binning import bin_spikes
 from ..model.gradient import GradientSolver
 from ..model.latent import forward
+from ..model.mixture import mix_states
 from ..model.objective import evaluate
-from ..model.priors import DalePrior
+from ..model.priors import EmissionPrior
 from ..parameters import Parameters, to_model
 from ..recording import prepare_recording
 from ..simulation import generate_spiketrains
@@ -52,7 +55,10 @@ _METHODS: dict[str, Callable[..., Any]] = {
     "infer_connectivity": infer_connectivity,
     # The same synapses, for those who do not need the couplings.
     "infer_connectivity, coarse": partial(
-        infer_connectivity, bin_size=50 * pq.ms, shared_input=False, prior=DalePrior()
+        infer_connectivity,
+        bin_size=50 * pq.ms,
+        shared_input=False,
+        emission_prior=EmissionPrior(spike_fraction=1),
     ),
     "tspe": lambda trains, n_jobs: run_tspe(trains),
 }
@@ -76,12 +82,13 @@ def fit(*, quick: bool, jobs: Jobs = 2) -> Outcome:
             binned = _best_time(lambda: fit_binned_ising(trains), repeats=1)
         goal = best.diagnostics.objective[-1] - _LEVEL * n_units
         gradient, reached = _time_to_reach(partial(ours, trains), goal, max(25 * newton, 60))
-    e_step, products = _time_e_step(trains, truth, jobs)
+    of_couplings, of_all, products = _time_e_step(trains, truth, jobs)
     recipe = "GradientSolver" + ("" if reached else " (stopped short of that objective)")
     rows = [
         ("fit to convergence", newton, "LogisticRegression, a fit per unit", binned),
         ("fit to convergence", newton, recipe, gradient),
-        ("E-step and every gradient", e_step, "two float32 matrix products", products),
+        ("E-step and coupling gradient", of_couplings, "two float32 matrix products", products),
+        ("E-step and every gradient", of_all, "two float32 matrix products", products),
         ("fit to convergence", newton, "the same on one thread", serial),
     ]
     table = pd.DataFrame(rows, columns=["ours", "seconds", "peer", "peer_seconds"])
@@ -156,14 +163,22 @@ def _time_to_reach(run: Callable[..., object], goal: float, limit: float) -> tup
     return time.perf_counter() - began, objective >= goal
 
 
-def _time_e_step(trains: Trains, truth: Parameters, jobs: int) -> tuple[float, float]:
+def _time_e_step(trains: Trains, truth: Parameters, jobs: int) -> tuple[float, float, float]:
+    """With the gradient in the couplings; with that in the emissions too; and the floor."""
     bins = bin_spikes(prepare_recording(trains).spikes, float(truth.bin_size), np.float32)
     model, units = to_model(truth), np.arange(truth.n_units)
+
+    def gradient(block: Block) -> Array:
+        fields = block.fields
+        assert fields is not None
+        return block.weigh(mix_states(*fields[:2], block.follows)[2], fields)
+
     with use_threads(jobs) as threads:
-        ours = _best_time(lambda: evaluate(forward(bins, model, threads), model, units, threads), 5)
+        part = _best_time(lambda: sum(forward(bins, model).map(gradient, threads)), 10)
+        whole = _best_time(lambda: evaluate(forward(bins, model), model, units, threads), 10)
     states, couplings = forward(bins, model).states(), model.couplings.astype(np.float32)
     with threadpool_limits(jobs):
-        return ours, _best_time(lambda: states.T @ (states @ couplings), 5)
+        return part, whole, _best_time(lambda: states.T @ (states @ couplings), 10)
 
 
 def _scrap(trains: Trains) -> Trains:

@@ -78,16 +78,20 @@ def _age_by_bins(age: Array, spikes: Placement, first: int, last: int, start: in
     """The same with no branch that depends on where spikes fall. `age` has one spare entry."""
     real, n_bins = age.dtype.type, len(age) - 1
     # From bin to bin, age = carry * age + increment. A spike resets it by overwriting both terms,
-    # and so does the end of its reach, unless the next spike takes over there.
-    carry = np.ones(n_bins + 1, real)
+    # and so does the end of its epoch.
+    carry, late = np.ones(n_bins + 1, real), spikes.phase[first:last]
     for t in range(n_bins):
         age[t] = 1
     age[0] = NEVER
-    for k in range(np.uint64(first), np.uint64(last)):
-        after, beyond = spikes.bin[k] + 1 - start, spikes.reach[k] + 1 - start
-        at, end = np.uint64(max(after, 0)), np.uint64(min(max(beyond, 0), n_bins))
-        carry[at], age[at] = 0, real(1 - min(after, 0)) - spikes.phase[k]
-        carry[end], age[end] = 0, NEVER
+    index, reach = spikes.bin[first:last], spikes.reach[first:last]
+    for k in range(len(index)):
+        at = np.uint64(max(index[k] + 1 - start, 0))
+        carry[at], age[at] = 0, real(1) - late[k]
+        if k + 1 == len(index) or reach[k] != index[k + 1]:
+            end = np.uint64(min(max(reach[k] + 1 - start, 0), n_bins))
+            carry[end], age[end] = 0, NEVER
+    if len(index) and index[0] < start <= reach[0]:
+        age[0] = real(start - index[0]) - late[0]
     running = real(0)
     for t in range(n_bins):
         age[t] = running = carry[t] * running + age[t]
@@ -237,7 +241,13 @@ def observation_field(
         field, index = fields[row], spikes.bin[first:last]
         for t in range(n_bins):
             field[t] = terms[t]
-        for k in range(len(index)):
+        # Four distant spikes at a time, because additions to one bin wait for each other.
+        quarter = len(index) // 4
+        for k in range(quarter):
+            for part in range(4):
+                spike = np.uint64(k + part * quarter)
+                field[np.uint64(index[spike] - start)] += at_spikes[spike]
+        for k in range(4 * quarter, len(index)):
             field[np.uint64(index[k] - start)] += at_spikes[k]
         exposure = duration - dead
         baseline[row] = len(index) * np.log(np.float64(inactive)) - inactive * exposure

@@ -14,7 +14,7 @@ from elephant_spikising.benchmarks import speed
 
 def test_the_fit_is_timed_against_each_peer():
     tables = speed.fit(quick=True).tables
-    assert len(tables["speed_fit"]) == 4
+    assert len(tables["speed_fit"]) == 5
     assert "GradientSolver" in list(tables["speed_fit"]["peer"])
     assert tables["speed_fit_case"]["same_on_one_thread"].all()
 
