@@ -130,8 +130,12 @@ class Activity:
         """`inputs` are the last of the model's, or all of them."""
         bins, own = self.bins, departures(self.bins, span, units)
         weights = model.weights[units].astype(bins.dtype)
-        mean_field = weights[:, weights.shape[1] - len(inputs) :] @ inputs
-        mean_field += model.local_field[units, None].astype(bins.dtype)
+        local_field = model.local_field[units, None].astype(bins.dtype)
+        if len(inputs):
+            mean_field = weights[:, -len(inputs) :] @ inputs
+            mean_field += local_field
+        else:
+            mean_field = np.full((len(units), inputs.shape[1]), local_field)
         add_departures(mean_field, weights, own)
         if (first := np.flatnonzero(bins.first[span])).size:
             mean_field[:, first] = start_field(bins, self.model)[units, None]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy.special import fdtrc
 
@@ -18,6 +20,8 @@ SHARED_RATIO = 1.1
 KINDS = ("double_counting", "split_burst", "shadow", "drift", "shared_input", "not_single_cells")
 _ENOUGH_SPIKES = 1_000_000
 _NOT_SINGLE = ("mua", "noise", "unsorted")
+# The choice of settings, the fit and the detection all ask for this.
+_SHARED_RATIOS: WeakKeyDictionary[Spikes, float] = WeakKeyDictionary()
 
 
 def screen(recording: Recording, artefacts: Artefacts | None = None) -> list[Finding]:
@@ -109,6 +113,12 @@ def _drifting(spikes: Spikes) -> Array:
 
 
 def _shared_ratio(spikes: Spikes) -> float:
+    if spikes not in _SHARED_RATIOS:
+        _SHARED_RATIOS[spikes] = _coincidence_ratio(spikes)
+    return _SHARED_RATIOS[spikes]
+
+
+def _coincidence_ratio(spikes: Spikes) -> float:
     """Coincidences of different units two bins apart, over those expected; 1 if in doubt.
 
     Two bins apart, so that synapses hardly count; and expected block by block, so that drift
