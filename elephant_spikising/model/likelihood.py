@@ -75,7 +75,7 @@ def _age_by_spikes(age: Array, spikes: Placement, first: int, last: int, start: 
 
 @kernel
 def _age_by_bins(age: Array, spikes: Placement, first: int, last: int, start: int) -> None:
-    """The same with no branch that depends on where spikes fall. `age` has one spare entry."""
+    """The same a bin at a time, however short the silences. `age` has one spare entry."""
     real, n_bins = age.dtype.type, len(age) - 1
     # From bin to bin, age = carry * age + increment. A spike resets it by overwriting both terms,
     # and so does the end of its epoch.

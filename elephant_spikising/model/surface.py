@@ -52,6 +52,8 @@ class Surface:
 
     activity: Activity
     penalties: Penalties
+    _typed: Penalties
+    _relief: Array  # what each unit gains when `_typed` replaces `penalties`
     _curvature: Curvature
     _prior_curvature: Array
 
@@ -81,27 +83,21 @@ class Surface:
         M-step's penalties are those of types at their prior.
         """
         prior, model, self.activity = self.problem.prior, activity.model, activity
-        self.penalties = prior.penalties(prior.excitatory_fraction, self.bins.covariates.shape[1])
+        types, n_covariates = prior.update_types(model.couplings), self.bins.covariates.shape[1]
+        self._typed = prior.penalties(types, n_covariates)
+        self.penalties = prior.penalties(prior.excitatory_fraction, n_covariates)
         point = self._at(model, self.problem.pack(model), np.arange(model.n_units), curvature)
-        types = prior.update_types(model.couplings)
-        value = point.value + self._relief(self._typed_penalties())
+        weights = model.weights
+        self._relief = self.penalties.linear_cost(weights) - self._typed.linear_cost(weights)
+        objective = free_energy(activity, point.value + self._relief) - prior.type_cost(types)
         if use_types:
             self.free_types(point)
-        return point, free_energy(activity, value) - prior.type_cost(types)
+        return point, objective
 
     def free_types(self, point: Point) -> None:
         """Change to the penalties of the E-step's types, in the value of its `point` too."""
-        penalties = self._typed_penalties()
-        point.value += self._relief(penalties)
-        self.penalties = penalties
-
-    def _typed_penalties(self) -> Penalties:
-        prior, couplings = self.problem.prior, self.activity.model.couplings
-        return prior.penalties(prior.update_types(couplings), self.bins.covariates.shape[1])
-
-    def _relief(self, penalties: Penalties) -> Array:
-        weights = self.activity.model.weights
-        return self.penalties.linear_cost(weights) - penalties.linear_cost(weights)
+        point.value += self._relief
+        self.penalties, self._relief = self._typed, np.zeros_like(self._relief)
 
     def at(self, rows: Array, units: Array) -> Point:
         """Evaluate some of the units, given the rows of all."""

@@ -39,10 +39,12 @@ def standard_errors(activity: Activity, prior: CouplingPrior, threads: Threads) 
     n_units, n_inputs = activity.model.weights.shape
     size = n_units * n_inputs**2
     affordable = size <= _EXACT_MEMORY and size * activity.bins.n_bins <= _EXACT_WORK
-    slight = size * activity.bins.n_bins <= _EXACT_WORK / 100
-    matrix_of, unlikeness = _pooled(activity, threads)
-    if affordable and (slight or unlikeness > _ALIKE):
+    if affordable and size * activity.bins.n_bins <= _EXACT_WORK / 100:
         matrix_of = _exact(activity, threads)
+    else:
+        matrix_of, unlikeness = _pooled(activity, threads)
+        if affordable and unlikeness > _ALIKE:
+            matrix_of = _exact(activity, threads)
     precision = 2 * prior.penalties(np.zeros(n_units), n_inputs - n_units).squared + _VAGUE
     precision[:n_units] += prior.l1**2 / 2
     precision = np.append(precision, _VAGUE)
