@@ -1,6 +1,11 @@
 """Sphinx settings. Neither the build nor the built pages need a network."""
 
+import sys
+from pathlib import Path
+
 from elephant_spikising import __version__
+
+sys.path.append(str(Path(__file__).parent / "_extensions"))
 
 project = "elephant-spikising"
 author = "The elephant-spikising developers"
@@ -14,6 +19,7 @@ extensions = [
     "sphinx-mathjax-offline",
     "sphinx_gallery.gen_gallery",
     "numpydoc",
+    "findings_table",
 ]
 exclude_patterns = ["_build"]
 

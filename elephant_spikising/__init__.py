@@ -4,6 +4,15 @@ The names in ``__all__`` are the public interface, with the ``plotting`` and ``b
 modules. Each is imported on first use, so that importing the package costs next to nothing.
 """
 
+import importlib
+
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_attribute, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    # These two need extras, so they stay out of `__all__` and of `import *`.
+    if name in ("plotting", "benchmarks"):
+        return importlib.import_module(f"{__name__}.{name}")
+    return _attribute(name)

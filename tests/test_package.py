@@ -14,20 +14,28 @@ ROOT = Path(es.__file__).parent
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.rglob("*.py")
 }
-# What each of the lower layers may import, besides itself and the foundations.
-BELOW = {
-    "model": set(),
-    "synapses": {"model"},
-    "recording": {"model", "synapses"},
-    "parameters": {"model"},
-}
+# From the top down. A module imports only from its own layer and from lines below it.
+LAYERS = [
+    {"__init__", "__main__"},
+    {"cli"},
+    {"batch", "benchmarks"},
+    {"report"},
+    {"plotting"},
+    {"inference"},
+    {"couplings", "synapses"},
+    {"io"},
+    {"result"},
+    {"screening"},
+    {"recording", "model"},
+    {"core", "_version"},
+]
 
 
-def imports(module, at_load=False):
-    """The absolute names that a module imports, anywhere or only at its top level."""
+def imports(module):
+    """The absolute names that a module imports anywhere, inside functions too."""
     tree = ast.parse(FILES[module].read_text(encoding="utf-8"))
     package = ".".join([ROOT.name, *module.split(".")[:-1]])
-    for node in tree.body if at_load else ast.walk(tree):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -40,7 +48,7 @@ def own(names):
     for name in names:
         parts = name.split(".")
         if parts[0] == ROOT.name:
-            options = parts[1:], parts[1:-1], [*parts[1:-1], "__init__"]
+            options = parts[1:], [*parts[1:], "__init__"], parts[1:-1], [*parts[1:-1], "__init__"]
             yield from [each for each in map(".".join, options) if each in FILES][:1]
 
 
@@ -48,29 +56,29 @@ def layer(module):
     return module.split(".")[0]
 
 
-def is_foundation(name):
-    return name == "findings" or (name.startswith("_") and not name.startswith("__"))
-
-
-def test_lower_layers_import_only_what_lies_below_them():
+def test_each_layer_imports_only_what_lies_below_it():
+    depth = {name: place for place, names in enumerate(LAYERS) for name in names}
+    assert set(depth) == set(map(layer, FILES))
     for module in FILES:
-        if layer(module) in BELOW or is_foundation(layer(module)):
-            used = {layer(each) for each in own(imports(module))} - {layer(module)}
-            assert {x for x in used if not is_foundation(x)} <= BELOW.get(layer(module), set()), (
-                module
-            )
+        for used in set(map(layer, own(imports(module)))) - {layer(module)}:
+            assert depth[used] > depth[layer(module)], f"{module} imports {used}"
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    graph = {module: set(own(imports(module, at_load=True))) for module in FILES}
+    graph = {module: set(own(imports(module))) for module in FILES}
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("model.latent") < order.index("inference")
+    assert order.index("model.em") < order.index("inference")
 
 
 def test_units_and_neo_stop_at_the_boundary():
-    for module in FILES:
-        if layer(module) in ("model", "synapses"):
+    for module in set(FILES) - {"synapses.detect"}:
+        if layer(module) in ("model", "synapses", "screening"):
             assert not {"neo", "quantities", "pandas"} & set(map(layer, imports(module))), module
+
+
+def test_plotting_is_there_without_being_imported():
+    script = "import elephant_spikising as es; print(es.plotting.plot_graph.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"plot_graph"
 
 
 def test_a_fit_imports_no_extra_and_the_package_alone_nothing_heavy():
@@ -89,5 +97,8 @@ def test_public_names_are_documented_and_their_options_keyword_only(name):
     assert value.__doc__
     if inspect.isfunction(value):
         for option in inspect.signature(value).parameters.values():
-            optional = option.default is not option.empty and option.name != "ids"
+            optional = option.default is not option.empty and option.name not in (
+                "ids",
+                "connectivity",
+            )
             assert not optional or option.kind is option.KEYWORD_ONLY

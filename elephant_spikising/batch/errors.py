@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from concurrent.futures import BrokenExecutor, CancelledError
 
+from ..core.messages import message_of
+
 # What bad input, a missing extra or a full disk raises. Their messages stand on their own.
 _EXPECTED = (ValueError, TypeError, OSError, ImportError)
 
@@ -22,4 +24,4 @@ def describe_error(error: BaseException) -> str:
             "A worker died, perhaps out of memory. Run it again to resume, with fewer workers or "
             "more memory for each."
         )
-    return str(error) if isinstance(error, _EXPECTED) else f"{type(error).__name__}: {error}"
+    return message_of(error) if isinstance(error, _EXPECTED) else f"{type(error).__name__}: {error}"

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import atomic_write
-from .._spikes import Array
-from .._tree import encode
+from ..core.atomic import atomic_write
+from ..core.messages import phrase
+from ..core.spikes import Array
+from ..core.tree import encode
 from ..io.export import COUPLINGS, EDGES, UNITS
+from ..result.schema import RECORDS
 from .errors import OutputExistsError
 
 RESULT, REPORT, RECORD = "result.npz", "report.html", "provenance.json"
@@ -33,7 +35,8 @@ _DIFFERENCES = {
 def digest(value: Any) -> str:
     """A hash of nested values, units included. It is the same in every process."""
     arrays: list[Array] = []
-    total = hashlib.sha256(json.dumps(encode(value, arrays), sort_keys=True, default=repr).encode())
+    tree = encode(value, arrays, RECORDS)
+    total = hashlib.sha256(json.dumps(tree, sort_keys=True, default=repr).encode())
     for array in arrays:
         total.update(f"{array.dtype.str}{array.shape}".encode())
         total.update(np.ascontiguousarray(array).tobytes())
@@ -61,15 +64,16 @@ class ResultFolder:
             reason = f"already holds {', '.join(sorted(foreign))}"
         elif other := [why for k, why in _DIFFERENCES.items() if record[k] != self.origin[k]]:
             foreign = present
+            # Another version may hash the same spikes and settings differently.
+            other = other[-1:] if record["version"] != self.origin["version"] else other
             reason = f"holds a result made {' and '.join(other)}"
         else:
             right = {x for x in present if _hash(self.path / x) == record["files"].get(x)}
             foreign = present - right
             reason = f"holds {', '.join(sorted(foreign))}, changed since it was written"
         if foreign and not overwrite:
-            raise OutputExistsError(
-                f"{self.path} {reason}. Choose another folder, or give overwrite=True."
-            )
+            advice = "{path} {reason}. Choose another folder, or give {--overwrite}."
+            raise OutputExistsError(phrase(advice, path=self.path, reason=reason))
         return right
 
     def check_writable(self) -> None:

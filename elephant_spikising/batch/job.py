@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from .._tree import storable
 from .._version import __version__
-from ..connectivity import Connectivity
-from ..findings import DataWarning
+from ..core.findings import quiet_findings
+from ..core.tree import storable
 from ..inference import infer_connectivity
-from ..io.export import write_tables
-from ..io.result import load_connectivity
+from ..io.export import COUPLINGS, write_tables
 from ..io.wells import list_wells
 from ..report import write_report
+from ..result.connectivity import Connectivity
+from ..result.load import load_connectivity
+from ..synapses.detect import detect_synapses
 from .folder import OUTPUTS, REPORT, RESULT, TABLES, ResultFolder, digest
 from .reading import read_network
 
@@ -38,15 +36,8 @@ class Job:
     options: dict[str, Any]
     report: bool
     overwrite: bool
+    synapses_only: bool
     well: str | None = None
-
-
-@contextmanager
-def quiet_findings() -> Iterator[None]:
-    """Findings are kept in each result, so there is no need to warn of them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        yield
 
 
 def run_job(job: Job) -> list[Job] | dict[str, Any]:
@@ -69,19 +60,22 @@ def _analyse(job: Job) -> dict[str, Any]:
     # The spikes as read, not the file: copying it changes nothing, and curating it does.
     spikes = [(x.times, x.t_start, x.t_stop, storable(x.annotations)) for x in trains]
     settings = {name: value for name, value in options.items() if name not in _INCIDENTAL}
+    settings |= {"synapses_only": True} if job.synapses_only else {}
     origin = {"input": digest(spikes), "settings": digest(settings), "version": __version__}
     folder = ResultFolder(job.folder, origin)
     ready = folder.claim(job.overwrite)
 
-    wanted = set(OUTPUTS) if job.report else {RESULT, *TABLES}
+    results = {RESULT, *TABLES} - ({COUPLINGS} if job.synapses_only else set())
+    wanted = results | {REPORT} if job.report else results
     finished = wanted <= ready
     if RESULT in ready:
         connectivity = load_connectivity(job.folder / RESULT)
     else:
         folder.check_writable()
-        connectivity = infer_connectivity(trains, **options)
+        analyse: Any = detect_synapses if job.synapses_only else infer_connectivity
+        connectivity = analyse(trains, **options)
     with tempfile.TemporaryDirectory() as scratch:
-        if not {RESULT, *TABLES} <= ready:
+        if not results <= ready:
             connectivity.save(Path(scratch, RESULT))
             files = [Path(scratch, RESULT), *write_tables(connectivity, scratch)]
             folder.store([file for file in files if file.name not in ready], ready)
@@ -110,6 +104,6 @@ def _summary(connectivity: Connectivity) -> dict[str, Any]:
         "duration_s": float(connectivity.duration),
         "n_excitatory_synapses": int((signs > 0).sum()),
         "n_inhibitory_synapses": int((signs < 0).sum()),
-        "converged": bool(diagnostics.converged),
+        "converged": diagnostics.converged,
         "findings": ", ".join(dict.fromkeys(finding.kind for finding in diagnostics.findings)),
     }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +10,11 @@ import neo
 import numpy as np
 import quantities as pq
 
-from .._units import magnitude
-from ..findings import Finding, from_annotations, to_annotation
+from ..core import catalogue
+from ..core.findings import from_annotations, to_annotation
+from ..core.units import magnitude
 from ..io.read import read_spiketrains
+from ..io.window import check_gaps
 from ..recording.windows import as_intervals
 
 
@@ -27,20 +28,15 @@ def read_network(
         return trains, None if intervals is None else intervals * pq.s
 
     observed = magnitude(trains[0].annotations["observed"], pq.s, "observed").reshape(-1, 2)
+    # The reader advises leaving the gaps out, which is done here.
+    kind, found = catalogue.GAPS_LEFT_OUT.kind, from_annotations([trains[0].annotations])
+    _, gaps = check_gaps(observed, observed[0, 0], observed[-1, 1], catalogue.GAPS_LEFT_OUT)
+    findings = to_annotation([finding for finding in found if finding.kind != kind] + gaps)
     if intervals is not None:
         pieces = np.concatenate([np.clip(observed, *interval) for interval in intervals])
         observed = pieces[pieces[:, 0] < pieces[:, 1]]
         if not observed.size:
             raise ValueError("The epochs lie outside the times in which the units were observed.")
-    findings = to_annotation(map(_gaps_left_out, from_annotations([trains[0].annotations])))
     for train in trains:
         train.annotations.update(findings)
     return trains, observed * pq.s
-
-
-def _gaps_left_out(finding: Finding) -> Finding:
-    """The reader advises leaving the gaps out, which has now been done."""
-    if finding.kind != "observation_gaps":
-        return finding
-    seen = finding.message.partition("). ")[0]
-    return replace(finding, message=f"{seen}). Only the observed intervals are analysed.")

@@ -17,19 +17,21 @@ from typing import Any
 import pandas as pd
 import quantities as pq
 
-from .._progress import progress_bar
-from .._threads import use_threads
-from ..detection import check_fdr
-from ..findings import Finding, warn_once
+from ..core import catalogue
+from ..core.findings import quiet_findings, warn_once
+from ..core.messages import Message, message_of, phrase
+from ..core.progress import progress_bar
+from ..core.threads import use_threads
+from ..couplings.settings import Settings
 from ..inference import infer_connectivity
 from ..io.export import write_csv
 from ..io.read import read_spiketrains
 from ..io.source import natural_key
 from ..recording.windows import as_intervals
 from ..report import require_libraries
-from ..settings import Settings
+from ..synapses.detect import check_fdr, detect_synapses
 from .errors import OutputExistsError, describe_error
-from .job import Job, quiet_findings, run_job
+from .job import Job, run_job
 
 PathLike = str | os.PathLike[str]
 
@@ -60,6 +62,7 @@ def run_batch(
     read_options: Mapping[str, Any] | None = None,
     report: bool = True,
     overwrite: bool = False,
+    synapses_only: bool = False,
     on_finish: Callable[[dict[str, Any]], object] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -86,11 +89,14 @@ def run_batch(
         Whether to write reports, which need the ``plot`` extra.
     overwrite : bool
         Whether to replace results made from other spikes or settings, and files changed since.
+    synapses_only : bool
+        Whether to run `detect_synapses` alone, which is much quicker, and fit no couplings.
     on_finish : callable, optional
         Called in this process with each row of the table, as a dict, as soon as it is known.
     **options
-        For `infer_connectivity`, but not `covariates`. With an executor, `n_jobs` is 1 unless
-        given. Time that the file marks as unobserved is always left out of `epochs`.
+        For `infer_connectivity` or `detect_synapses`, but not `covariates`. With an executor,
+        `n_jobs` is 1 unless given. Time that the file marks as unobserved is always left out of
+        `epochs`.
 
     Returns
     -------
@@ -104,7 +110,7 @@ def run_batch(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "
             "From a dask client, use client.get_executor(pure=False)."
         )
-    read_options, options = _checked(read_options or {}, options, executor)
+    read_options, options = _checked(read_options or {}, options, executor, synapses_only)
     if report:
         require_libraries()
     output, lone = _absolute(output), isinstance(paths, str | os.PathLike)
@@ -112,8 +118,9 @@ def run_batch(
     if output.exists() and not output.is_dir():
         raise NotADirectoryError(f"{output} is a file. Name a folder for the results.")
     _check_summary(output / SUMMARY, named.values(), overwrite)
+    flags = report, overwrite, synapses_only
     jobs = [
-        Job(name, path, output if lone else output / name, read_options, options, report, overwrite)
+        Job(name, path, output if lone else output / name, read_options, options, *flags)
         for name, path in named.items()
     ]
 
@@ -130,23 +137,26 @@ def run_batch(
 
     order = {name: place for place, name in enumerate(named)}
     rows.sort(key=lambda row: (order[row["recording"]], natural_key(row["well"])))
-    table = pd.DataFrame(rows).astype(_COLUMNS)
+    table = pd.DataFrame(row | {"error": str(row["error"])} for row in rows).astype(_COLUMNS)
     # While results of an earlier run stand, so does their summary.
     earlier_stands = (table["status"] == "exists").any() and (output / SUMMARY).exists()
     if (table["folder"] != ".").any() and not earlier_stands:
         output.mkdir(parents=True, exist_ok=True)
         write_csv(table, output / SUMMARY)
     if errors := [row["error"] for row in rows if row["error"]]:
-        message = f"{len(errors)} of {len(rows)} gave no result (see `error`), first: {errors[0]}"
-        warn_once([Finding("failed", message)])
+        warn_once([catalogue.FAILED(n=len(errors), total=len(rows), error=errors[0])])
     return table
 
 
 def _checked(
-    read_options: Mapping[str, Any], options: Mapping[str, Any], executor: Executor | None
+    read_options: Mapping[str, Any],
+    options: Mapping[str, Any],
+    executor: Executor | None,
+    synapses_only: bool,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Both sets of options, checked once for all. Defaults are filled in, so naming one is free."""
-    reading, analysis = _defaults(read_spiketrains), _defaults(infer_connectivity)
+    reading = _defaults(read_spiketrains)
+    analysis = _defaults(detect_synapses if synapses_only else infer_connectivity)
     for name in read_options.keys() - reading.keys():
         raise TypeError(f"{name!r} in read_options is no option of read_spiketrains.")
     for name in options.keys() & reading.keys():
@@ -154,6 +164,16 @@ def _checked(
     if options.get("covariates") is not None:
         raise TypeError("Covariates belong to one recording. Pass them to infer_connectivity.")
     settings = {name: value for name, value in options.items() if name not in analysis}
+    if settings and synapses_only:
+        name = next(iter(settings))
+        option = Message(name, "--" + name.replace("_", "-"))
+        raise TypeError(
+            phrase(
+                "{option} is no option of the search for synapses. Leave it out, or fit the "
+                "couplings too, without {--synapses-only}.",
+                option=option,
+            )
+        )
     Settings.check_names(settings)
     Settings(**settings)
     if executor is not None:
@@ -213,8 +233,11 @@ def _check_summary(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         if file.readline(1000).strip() != ",".join(_COLUMNS) and not overwrite:
             raise OutputExistsError(
-                f"{path} is not the summary of an earlier run. Choose another folder, or give "
-                "overwrite=True."
+                phrase(
+                    "{path} is not the summary of an earlier run. Choose another folder, or give "
+                    "{--overwrite}.",
+                    path=path,
+                )
             )
 
 
@@ -264,7 +287,7 @@ def _outcome(job: Job, result: Callable[[], Any]) -> Any:
     try:
         return result()
     except OutputExistsError as error:
-        return {"status": "exists", "error": str(error)}
+        return {"status": "exists", "error": message_of(error)}
     except Exception as error:
         _log.debug("%s %s failed", job.name, job.well or "", exc_info=True)
         return {"status": "failed", "error": describe_error(error)}

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._extras import require
-from .._spikes import Array
+from ..core.extras import require
+from ..core.spikes import Array
 
 TIME_STEP = 5e-5
 

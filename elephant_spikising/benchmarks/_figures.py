@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._extras import require
-from .._spikes import Array
+from ..core.extras import require
+from ..core.spikes import Array
 
 EXCITATORY, INHIBITORY = "#b2182b", "#2166ac"
 SYMBOLS = {

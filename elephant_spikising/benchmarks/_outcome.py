@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._extras import require
+from ..core.extras import require
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,13 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from .._progress import progress_bar
-from .._spikes import Array
-from ..connectivity import Connectivity
-from ..findings import DataWarning
-from ..fitting import Iteration
-from ..inference import fit_spikising
-from ..parameters import Parameters
-from ..simulation import generate_spiketrains
+from ..core.findings import DataWarning
+from ..core.progress import progress_bar
+from ..core.spikes import Array
+from ..couplings.fit import Iteration, fit_spikising
+from ..couplings.simulation import generate_spiketrains
+from ..result.connectivity import Connectivity
+from ..result.parameters import Parameters
 from .peers import fit_binned_ising, fit_kinetic_ising, run_tspe
 from .scoring import score_connectivity, score_matrix
 
@@ -103,7 +102,7 @@ def timed_fit(
     return connectivity, {
         "cpu_s": time.process_time() - start,
         "iterations": connectivity.diagnostics.n_iterations,
-        "converged": float(connectivity.diagnostics.converged),
+        "converged": float(bool(connectivity.diagnostics.converged)),
         "findings": " ".join(sorted({each.kind for each in connectivity.diagnostics.findings})),
     }
 

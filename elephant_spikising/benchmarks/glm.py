@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._extras import require
-from .._spikes import Array, Spikes
+from ..core.extras import require
+from ..core.spikes import Array, Spikes
 
 STEP = 1e-3
 # A unit sees spikes counted between these lags, in steps: its own finely, the others' coarsely.

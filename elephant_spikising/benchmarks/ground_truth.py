@@ -11,12 +11,12 @@ import neo
 import numpy as np
 import pandas as pd
 
-from .._spikes import Array
-from .._threads import use_threads
-from ..detection import find_synapses
-from ..recording import prepare_recording
+from ..core.findings import quiet_findings
+from ..core.spikes import Array
+from ..result.connectivity import synapses_of
+from ..result.synapses import Synapses
 from ..synapses.analysis import call_edges
-from ..synaptic_evidence import Synapses
+from ..synapses.detect import detect_synapses
 from ._outcome import Outcome
 from .peers import run_tspe
 from .scoring import score_matrix
@@ -77,9 +77,9 @@ def read_known(path: Path, longest: float = np.inf) -> Known:
 
 
 def detect(spiketrains: Sequence[neo.SpikeTrain]) -> Synapses:
-    """What `detect_synapses` finds by default, without the fit, on which it does not depend."""
-    with use_threads(None) as threads:
-        return find_synapses(prepare_recording(spiketrains), 0.05, threads)[0]
+    """What `detect_synapses` finds by default."""
+    with quiet_findings():
+        return synapses_of(detect_synapses(spiketrains))
 
 
 def score_known(known: Known) -> dict[str, Any]:

@@ -11,8 +11,8 @@ import neo
 import numpy as np
 import quantities as pq
 
-from .._spikes import Array
-from .._units import hertz, magnitude, seconds
+from ..core.spikes import Array
+from ..core.units import hertz, magnitude, seconds
 from ._circuit import TIME_STEP, Circuit, run_circuit
 
 _TRANSIENT_STEPS = round(2.0 / TIME_STEP)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import linregress
 
-from .._spikes import Array
-from ..model.gradient import GradientSolver
-from ..model.newton import NewtonSolver
-from ..parameters import Parameters
+from ..core.spikes import Array
+from ..model.solvers.gradient import GradientSolver
+from ..model.solvers.newton import NewtonSolver
+from ..result.parameters import Parameters
 from ._figures import SYMBOLS, off_diagonal, plot_against_truth, plot_sweep
 from ._outcome import Outcome, new_figure, over_seeds
 from ._paper import (

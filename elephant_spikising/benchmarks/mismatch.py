@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from .._spikes import Array
-from ..model.gradient import GradientSolver
+from ..core.spikes import Array
 from ..model.priors import DalePrior
+from ..model.solvers.gradient import GradientSolver
 from ._figures import EXCITATORY, INHIBITORY, plot_roc, plot_sweep
 from ._outcome import Outcome, new_figure, over_seeds
 from ._paper import BINNED, OURS, TSPE, Seeds, grid, seed_range, timed_fit

@@ -10,9 +10,9 @@ import neo
 import numpy as np
 import quantities as pq
 
-from .._extras import require
-from .._spikes import Array
-from .._units import seconds
+from ..core.extras import require
+from ..core.spikes import Array
+from ..core.units import seconds
 
 
 def run_tspe(spiketrains: Sequence[neo.SpikeTrain], *, bin_size: pq.Quantity = 1 * pq.ms) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .._spikes import Array
+from ..core.spikes import Array
 
 _STEP = 1e-3
 _REFRACTORY = 2e-3

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from .._threads import use_threads
-from .._units import magnitude
-from ..findings import DataWarning
-from ..held_out import make_folds, pool_folds
+from ..core.findings import DataWarning
+from ..core.threads import use_threads
+from ..core.units import magnitude
+from ..couplings.cross_validation import BIN_SIZES, cross_validate
+from ..couplings.folds import make_folds, pool_folds
 from ..io.read import read_spiketrains
-from ..parameters import FlexibleRecovery, RationalRecovery
 from ..recording import prepare_recording
 from ..recording.covariates import Covariates
-from ..selection import BIN_SIZES, cross_validate
+from ..result.parameters import FlexibleRecovery, RationalRecovery
 from ._outcome import Outcome
 from .glm import PENALTIES, glm_log_likelihoods
 

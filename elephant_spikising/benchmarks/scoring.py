@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._extras import require
-from .._spikes import Array
+from ..core.extras import require
+from ..core.spikes import Array
 
 if TYPE_CHECKING:
-    from ..connectivity import Connectivity
+    from ..result.connectivity import Connectivity
 
 
 def score_connectivity(
@@ -49,21 +49,20 @@ def score_connectivity(
     >>> connectivity = es.fit_spikising(network.spiketrains)  # doctest: +SKIP
     >>> score_connectivity(connectivity, network.weight_matrix)  # doctest: +SKIP
     """
-    if not hasattr(connectivity, "coupling_matrix"):
+    if not hasattr(connectivity, "dale_score"):
         raise TypeError(
             f"connectivity must be a Connectivity, not a {type(connectivity).__name__}. "
             "Use score_matrix for a matrix."
         )
-    couplings, dale_score = connectivity.coupling_matrix, connectivity.dale_score
-    rows = {
-        "couplings": score_matrix(
-            couplings,
+    rows = {}
+    if (dale_score := connectivity.dale_score) is not None:
+        rows["couplings"] = score_matrix(
+            connectivity.coupling_matrix,
             true_matrix,
-            calls=couplings != 0,
+            calls=connectivity.coupling_matrix != 0,
             types=np.select([dale_score > 0.5, dale_score <= 0.5], [1, -1]),
             true_types=true_types,
         )
-    }
     if (synapses := connectivity.synapses) is not None:
         names = connectivity.units()["type"].to_numpy()
         rows["synapses"] = score_matrix(

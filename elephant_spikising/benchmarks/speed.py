@@ -25,22 +25,22 @@ import pandas as pd
 import quantities as pq
 from threadpoolctl import threadpool_limits
 
-from .._spikes import Array
-from .._threads import use_threads
-from ..findings import DataWarning
-from ..fitting import Iteration
-from ..inference import fit_spikising, infer_connectivity
+from ..core.findings import DataWarning
+from ..core.spikes import Array
+from ..core.threads import use_threads
+from ..couplings.fit import Iteration, fit_spikising
+from ..couplings.simulation import generate_spiketrains
+from ..inference import infer_connectivity
 from ..io.read import read_spiketrains
-from ..model.activity import Block
 from ..model.binning import bin_spikes
-from ..model.gradient import GradientSolver
-from ..model.latent import forward
+from ..model.e_steps import FORWARD
+from ..model.e_steps.activity import Block
 from ..model.mixture import mix_states
 from ..model.objective import evaluate
 from ..model.priors import EmissionPrior
-from ..parameters import Parameters, to_model
+from ..model.solvers.gradient import GradientSolver
 from ..recording import prepare_recording
-from ..simulation import generate_spiketrains
+from ..result.parameters import Parameters, to_model
 from ._outcome import Outcome
 from ._paper import BIN_SIZE, gaussian_parameters, matched_parameters
 from .peers import fit_binned_ising, run_tspe
@@ -174,9 +174,9 @@ def _time_e_step(trains: Trains, truth: Parameters, jobs: int) -> tuple[float, f
         return block.weigh(mix_states(*fields[:2], block.follows)[2], fields)
 
     with use_threads(jobs) as threads:
-        part = _best_time(lambda: sum(forward(bins, model).map(gradient, threads)), 10)
-        whole = _best_time(lambda: evaluate(forward(bins, model), model, units, threads), 10)
-    states, couplings = forward(bins, model).states(), model.couplings.astype(np.float32)
+        part = _best_time(lambda: sum(FORWARD.infer(bins, model).map(gradient, threads)), 10)
+        whole = _best_time(lambda: evaluate(FORWARD.infer(bins, model), model, units, threads), 10)
+    states, couplings = FORWARD.infer(bins, model).states(), model.couplings.astype(np.float32)
     with threadpool_limits(jobs):
         return part, whole, _best_time(lambda: states.T @ (states @ couplings), 10)
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._spikes import Array
-from ..model.gradient import GradientSolver
+from ..core.spikes import Array
 from ..model.priors import DalePrior, SparsePrior
+from ..model.solvers.gradient import GradientSolver
 from ._figures import EXCITATORY, INHIBITORY, plot_roc, plot_sweep
 from ._outcome import Outcome, new_figure, over_seeds
 from ._paper import (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from .._spikes import Array
+from ..core.spikes import Array
 from ._outcome import Outcome
 from .ground_truth import Known, detect, score_known, tables_of
 from .lif import LIF_VARIANTS, simulate_lif_network

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from .._spikes import Array
-from ..connectivity import Connectivity
-from ..findings import DataWarning
+from ..core.findings import DataWarning
+from ..core.spikes import Array
+from ..couplings.cross_validation import BIN_SIZES, cross_validate
+from ..couplings.goodness import goodness_of_fit
+from ..couplings.simulation import generate_spiketrains
 from ..inference import infer_connectivity
 from ..model.priors import DalePrior
-from ..parameters import FlexibleRecovery, Parameters, RationalRecovery
-from ..selection import BIN_SIZES, cross_validate
-from ..simulation import generate_spiketrains
-from ..validation import goodness_of_fit
+from ..result.connectivity import Connectivity, parameters_of
+from ..result.parameters import FlexibleRecovery, Parameters, RationalRecovery
 from . import mismatch
 from ._figures import off_diagonal
 from ._outcome import Outcome, over_seeds
@@ -153,7 +153,7 @@ def _infer(trains: list[neo.SpikeTrain]) -> Connectivity:
 def _choices(fit: Connectivity) -> dict[str, float]:
     settings = fit.diagnostics.settings
     return {
-        "bin_size_ms": 1e3 * float(fit.parameters.bin_size),
+        "bin_size_ms": 1e3 * float(parameters_of(fit).bin_size),
         "l1_penalty": settings["prior"].l1_penalty,
         "shared_input": float(settings["shared_input"]),
     }

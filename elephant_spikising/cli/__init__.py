@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from .parser import build_parser
-from .wording import complain
+from .terminal import complain
 
 INTERRUPTED = 130
 

@@ -15,21 +15,22 @@ from numba.core import event
 
 from ..batch.errors import describe_error
 from ..batch.folder import OUTPUTS, REPORT, RESULT
-from ..batch.job import quiet_findings
 from ..batch.reading import read_network
 from ..batch.run import SUMMARY, run_batch
-from ..io.result import load_connectivity
+from ..core.findings import counted, quiet_findings
+from ..core.messages import phrase
 from ..io.wells import list_wells
 from ..recording import prepare_recording
-from ..recording.check import check_spiketrains
 from ..report import require_libraries
+from ..result.load import load_connectivity
+from ..screening.screen import screen
 from .demo import demo
 from .parser import ANALYSIS_OPTIONS, READ_OPTIONS
-from .wording import complain, counted, list_findings, printable, wrap
+from .terminal import complain, list_findings, printable, wrap
 from .workers import open_executor
 
 _SOME_FAILED = 3
-_COMPILING = "The first fit after installing pauses for 20 s or more."
+_COMPILING = "The first analysis after installing pauses for up to a minute."
 
 
 def run_command(arguments: Namespace) -> int:
@@ -66,14 +67,14 @@ def check(arguments: Namespace) -> int:
         subject = str(path) if well is None else f"Well {well}"
         try:
             trains, epochs = read_network(path, reading, well, arguments.epochs)
-            findings = check_spiketrains(trains, epochs=epochs)
+            recording = prepare_recording(trains, epochs)
         except ValueError as error:
             if well is None:
                 raise
             complain(describe_error(error), subject)
             passed.append(False)
             continue
-        spikes = prepare_recording(trains, epochs).spikes
+        spikes, findings = recording.spikes, [*recording.findings, *screen(recording).findings]
         rates = np.percentile(spikes.counts / spikes.duration, [0, 50, 100])
         print(printable(f"{subject}: {_size(len(trains), spikes.counts.sum(), spikes.duration)}"))
         print("  Rates from {:.3g} to {:.3g} Hz, median {:.3g} Hz.".format(*rates[[0, 2, 1]]))
@@ -86,7 +87,7 @@ def fit(arguments: Namespace) -> int:
     """Analyse one recording, or for `batch` several, and say what became of each."""
     output = Path(arguments.output).expanduser()
     if not arguments.no_report:
-        require_libraries(" Or give report=False.")
+        require_libraries(phrase(" Or give {--no-report}."))
 
     def say(text: str) -> None:
         if not arguments.quiet:
@@ -114,6 +115,7 @@ def fit(arguments: Namespace) -> int:
             read_options=_given(arguments, READ_OPTIONS),
             report=not arguments.no_report,
             overwrite=arguments.overwrite,
+            synapses_only=arguments.synapses_only,
             on_finish=announce,
             **_given(arguments, ANALYSIS_OPTIONS),
         )
@@ -149,7 +151,7 @@ def _describe(subject: str, row: dict[str, Any]) -> str:
         f"{row['n_excitatory_synapses']:,} excitatory and {row['n_inhibitory_synapses']:,} "
         "inhibitory synapses",
     ]
-    notes += ["couplings NOT converged"] * (not row["converged"])
+    notes += ["couplings NOT converged"] * (row["converged"] is False)
     notes += [f"findings: {row['findings']}"] * bool(row["findings"] and row["folder"] != ".")
     notes += ["kept from an earlier run"] * (row["status"] == "kept")
     return printable(f"{subject}: {'; '.join(notes)}")

@@ -5,17 +5,18 @@ from __future__ import annotations
 import tempfile
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .._atomic import atomic_write
 from ..batch.folder import REPORT, RESULT
 from ..batch.run import run_batch
-from ..connectivity import Connectivity
-from ..io.result import load_connectivity
+from ..core.atomic import atomic_write
 from ..report import require_libraries
+from ..result.connectivity import Connectivity
+from ..result.load import load_connectivity
 from .demo_network import DURATION, N_EXCITATORY, N_INHIBITORY, DemoNetwork, simulate
-from .wording import complain, wrap
+from .terminal import complain, wrap
 
 _SPIKES = "demo_spikes.csv"
 
@@ -33,8 +34,11 @@ def demo(arguments: Namespace) -> int:
         n_spikes = sum(train.size for train in network.trains)
         print(f"Inferring the wiring from their {n_spikes:,} spike times alone", flush=True)
         report = bool(arguments.output) and _can_report()
-        if error := run_batch(folder / _SPIKES, folder, report=report)["error"].item():
-            complain(error.replace(", or give overwrite=True", ""))
+        rows: list[dict[str, Any]] = []
+        run_batch(folder / _SPIKES, folder, report=report, on_finish=rows.append)
+        if error := rows[0]["error"]:
+            taken = f"{folder} holds other results. Choose another folder."
+            complain(taken if rows[0]["status"] == "exists" else error)
             return 1
         print(f"\n{score(network, load_connectivity(folder / RESULT))}\n")
     if not arguments.output:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
-from .._spikes import Array
+from ..core.jit import kernel
+from ..core.spikes import Array
 
 N_EXCITATORY, N_INHIBITORY, DURATION = 15, 5, 600.0
 

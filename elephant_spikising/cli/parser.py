@@ -131,6 +131,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("analysis").add_argument
     add("--fdr", type=values.share, help="the false-discovery rate of synapses (default: 0.05)")
+    add("--synapses-only", action="store_true", help="fit no effective couplings; much quicker")
     add(
         "--bin-size",
         type=values.duration,

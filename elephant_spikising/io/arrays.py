@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from .._spikes import Array
-from .._units import magnitude
+from ..core.spikes import Array
+from ..core.units import magnitude
 from .clock import requested_clock
 from .padding import ascends, mostly_repeats, strip_blanks
 from .source import SECONDS, Clock, Source, Unit, plain_ids, units_from_labels, vector

@@ -9,15 +9,17 @@ import neo
 import numpy as np
 import quantities as pq
 
-from .._spikes import Array
-from .._units import seconds
-from ..findings import ANNOTATION, Finding, from_annotations, name_units, to_annotation, warn_once
-from .choice import choose_units, in_natural_order, mark_wells
+from ..core import catalogue
+from ..core.findings import ANNOTATION, Finding, counted, from_annotations, to_annotation, warn_once
+from ..core.messages import phrase
+from ..core.spikes import Array
+from ..core.units import seconds
+from ..recording.precision import coarse_times, rounding_step
 from .clock import settle_clock
 from .padding import strip_fill
-from .precision import coarse_times
+from .selection import choose_units, in_natural_order, mark_wells
 from .source import Clock, Source, Unit
-from .window import check_gaps, choose_window, crop, observed_together
+from .window import check_gaps, choose_window, crop, observed_together, span
 
 
 def requested_window(t_start: Any, t_stop: Any) -> tuple[float | None, float | None]:
@@ -57,7 +59,8 @@ def assemble(
 
     # The clock and the window come from all units, so that any choice of them lines up.
     per_second, noted = settle_clock(list(stored.values()), source.clock, clock)
-    findings += noted + coarse_times(chosen, per_second)
+    steps = {unit.id: rounding_step(unit.times, per_second * unit.divisor) for unit in chosen}
+    findings += noted + coarse_times(steps)
     for times in stored.values():
         times /= per_second
     start, stop = (None if end is None else end / per_second for end in (source.start, source.stop))
@@ -77,7 +80,11 @@ def assemble(
 
     trains = [crop(stored[unit.id], start, stop) for unit in chosen]
     if not any(times.size for times in trains):
-        raise ValueError("The chosen units have no spikes in the window. Check t_start and t_stop.")
+        raise ValueError(
+            phrase(
+                "The chosen units have no spikes in the window. Check {--t-start} and {--t-stop}."
+            )
+        )
     findings = list(dict.fromkeys(findings + _outside_window(chosen, trains, start, stop)))
     common |= to_annotation(findings)
     warn_once(findings)
@@ -98,13 +105,8 @@ def _outside_window(
 ) -> list[Finding]:
     lost = {unit.id: unit.times.size - kept.size for unit, kept in zip(units, trains, strict=True)}
     concerned, total = [unit_id for unit_id in lost if lost[unit_id]], sum(lost.values())
-    if not total:
-        return []
-    message = (
-        f"{name_units(concerned)}: left out {total} spike{'s' * (total > 1)} outside the window, "
-        f"{start:.12g} s to {stop:.12g} s. t_start and t_stop set the window."
-    )
-    return [Finding("outside_window", message, tuple(concerned))]
+    spikes, window = counted(total, "spike"), span(start, stop)
+    return catalogue.OUTSIDE_READ_WINDOW.about(concerned, spikes=spikes, window=window)
 
 
 def _spiketrain(

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._spikes import Array
-from .._units import hertz, seconds
-from ..findings import Finding
+from ..core import catalogue
+from ..core.findings import Finding
+from ..core.messages import phrase
+from ..core.spikes import Array
+from ..core.units import hertz, seconds
 from .source import SECONDS, Clock
 
 SAMPLES = Clock("samples", None)
@@ -32,7 +34,9 @@ _LONGEST_DURATION = 48 * 3600.0
 _LOWEST_RATE, _HIGHEST_RATE = 0.05, 500.0
 _BURST_INTERVAL = 1.0
 
-_REMEDY = "Give time_unit (such as 's' or 'ms'), or sampling_rate if they are sample numbers."
+_REMEDY = (
+    "Give {--time-unit} (such as 's' or 'ms'), or {--sampling-rate} if they are sample numbers."
+)
 
 
 def named_clock(name: str) -> Clock | None:
@@ -45,7 +49,10 @@ def requested_clock(time_unit: Any, sampling_rate: Any) -> Clock | None:
     """The clock that the caller's options give."""
     if time_unit is not None and sampling_rate is not None:
         raise ValueError(
-            "Give only one of time_unit (for times) and sampling_rate (for sample numbers)."
+            phrase(
+                "Give only one of {--time-unit} (for times) and {--sampling-rate} (for sample "
+                "numbers)."
+            )
         )
     if sampling_rate is not None:
         return Clock(SAMPLES.name, hertz(sampling_rate, "sampling_rate"))
@@ -57,8 +64,11 @@ def requested_clock(time_unit: Any, sampling_rate: Any) -> Clock | None:
     clock = named_clock(time_unit)
     if clock is None or clock.per_second is None:
         raise ValueError(
-            f"time_unit must be 's', 'ms', 'us', 'ns', 'min' or 'h', not {time_unit!r}. "
-            "For sample numbers, give sampling_rate instead."
+            phrase(
+                "{--time-unit} must be 's', 'ms', 'us', 'ns', 'min' or 'h', not {given!r}. For "
+                "sample numbers, give {--sampling-rate} instead.",
+                given=time_unit,
+            )
         )
     return clock
 
@@ -74,26 +84,40 @@ def settle_clock(
     """How many stored units make a second, given finite, sorted trains."""
     if stated and stated.per_second:
         if requested and not math.isclose(requested.per_second or 0, stated.per_second):
-            option = "sampling_rate" if requested.name == SAMPLES.name else "time_unit"
+            option = phrase(
+                "{--sampling-rate}" if requested.name == SAMPLES.name else "{--time-unit}"
+            )
             raise ValueError(
-                f"The input states that its times are in {stated.name} ({stated.per_second:g} "
-                f"per second), which {option} contradicts. Leave {option} out."
+                phrase(
+                    "The input states that its times are in {unit}, which {option} contradicts. "
+                    "Leave {option} out.",
+                    unit=f"{stated.name} ({stated.per_second:g} per second)",
+                    option=option,
+                )
             )
         return stated.per_second, []
     whole = not any((times % 1).any() for times in trains)
     if requested and requested.per_second:
         if requested.name == SAMPLES.name and stated != SAMPLES and not whole:
             raise ValueError(
-                "sampling_rate is for sample numbers, but the times are fractional. "
-                "Give time_unit instead."
+                phrase(
+                    "{--sampling-rate} is for sample numbers, but the times are fractional. Give "
+                    "{--time-unit} instead."
+                )
             )
         return requested.per_second, []
     if stated == SAMPLES:
-        raise ValueError("The times are sample numbers, with no rate stated. Give sampling_rate.")
+        raise ValueError(
+            phrase("The times are sample numbers, with no rate stated. Give {--sampling-rate}.")
+        )
     if stated:
-        raise ValueError(f"The times are in {stated.name!r}, which is no known unit. {_REMEDY}")
+        raise ValueError(
+            phrase(
+                "The times are in {unit!r}, which is no known unit. " + _REMEDY, unit=stated.name
+            )
+        )
     if whole:
-        raise ValueError(f"The times are all whole numbers, with no unit stated. {_REMEDY}")
+        raise ValueError(phrase("The times are all whole numbers, with no unit stated. " + _REMEDY))
     return 1.0, [_assume_seconds([times for times in trains if times.size])]
 
 
@@ -106,11 +130,10 @@ def _assume_seconds(trains: Sequence[Array]) -> Finding:
     too_fast = rate > _HIGHEST_RATE and intervals.size >= 10
     if duration > _LONGEST_DURATION or too_slow or too_fast:
         raise ValueError(
-            f"The times have no stated unit, and seconds would mean {outcome}, which is "
-            "implausible. Give time_unit (such as 'ms', or 's' if that is right)."
+            phrase(
+                "The times have no stated unit, and seconds would mean {outcome}, which is "
+                "implausible. Give {--time-unit} (such as 'ms', or 's' if that is right).",
+                outcome=outcome,
+            )
         )
-    return Finding(
-        "assumed_seconds",
-        f"The times have no stated unit and were taken as seconds, which gives {outcome}. "
-        "Give time_unit to confirm or correct this.",
-    )
+    return catalogue.ASSUMED_SECONDS(outcome=outcome)

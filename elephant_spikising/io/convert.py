@@ -12,7 +12,7 @@ from .adapters import adapter_for
 from .arrays import from_arrays
 from .assemble import assemble, requested_window
 from .clock import requested_clock
-from .neo_files import from_neo
+from .formats.neo_files import from_neo
 
 
 def to_spiketrains(

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._atomic import atomic_write
-from ..connectivity import Connectivity
+from ..core.atomic import atomic_write
+from ..result.connectivity import Connectivity, check_result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +23,9 @@ _FORMULA = re.compile('(^|[;\t\r\n])(?=[\\s"]*[=+\\-@\uff1d\uff0b\uff0d\uff20])'
 def write_tables(connectivity: Connectivity, folder: str | os.PathLike[str]) -> list[Path]:
     """Write a result's tables as CSV files, replacing any of the same names.
 
-    They are ``synaptic_edges.csv`` (if the result has synapses), ``effective_couplings.csv`` and
-    ``units.csv``. Text that a spreadsheet would run as a formula, such as a unit named ``=1+1``,
-    gets a leading apostrophe, which `pandas.DataFrame.to_csv` does not add.
+    They are ``synaptic_edges.csv`` (if the result has synapses), ``effective_couplings.csv`` (if it
+    has a fit) and ``units.csv``. Text that a spreadsheet would run as a formula, such as a unit
+    named ``=1+1``, gets a leading apostrophe, which `pandas.DataFrame.to_csv` does not add.
 
     Parameters
     ----------
@@ -38,10 +38,10 @@ def write_tables(connectivity: Connectivity, folder: str | os.PathLike[str]) -> 
     list of pathlib.Path
         The files written.
     """
-    if not isinstance(connectivity, Connectivity):
-        raise TypeError(f"connectivity must be a Connectivity, not {type(connectivity).__name__}.")
-    tables = {} if connectivity.synapses is None else {EDGES: connectivity.edges()}
-    tables |= {COUPLINGS: connectivity.couplings(), UNITS: connectivity.units()}
+    check_result(connectivity)
+    tables = {EDGES: connectivity.edges()} if connectivity.synapses else {}
+    tables |= {COUPLINGS: connectivity.couplings()} if connectivity.parameters else {}
+    tables[UNITS] = connectivity.units()
     folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():

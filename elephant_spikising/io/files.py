@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..core.messages import phrase
 from .source import Clock
 
 MAX_BYTES = 2**30
@@ -33,17 +34,23 @@ class Options:
             and len(self.columns) == len(set(self.columns)) == 2
         ):
             raise TypeError(
-                "columns must be two headings or positions, the units' and then the times', "
-                f"such as ('cell', 'onset'), not {self.columns!r}."
+                phrase(
+                    "{--columns} must be two headings or positions, the units' and then the "
+                    "times', such as ('cell', 'onset'), not {given!r}.",
+                    given=self.columns,
+                )
             )
 
     def check_size(self, n_bytes: float) -> None:
         """Refuse spike data past the limit, before it is loaded."""
         if n_bytes > self.max_bytes:
             raise ValueError(
-                f"The data take {n_bytes:,.0f} bytes or more, past the limit of "
-                f"{self.max_bytes:,.0f}. If these are spike times and fit in memory, raise "
-                "max_bytes."
+                phrase(
+                    "The data take {size:,.0f} bytes or more, past the limit of {limit:,.0f}. If "
+                    "these are spike times and fit in memory, raise {--max-bytes}.",
+                    size=n_bytes,
+                    limit=self.max_bytes,
+                )
             )
 
 
@@ -74,8 +81,10 @@ def read_text(path: Path, options: Options) -> str:
         content = data.decode("cp1252", errors="replace")  # What Excel writes in the West.
     if "\0" in content:
         raise ValueError(
-            "This is neither text nor a known format. Load it with its own library, and pass "
-            "the times to to_spiketrains."
+            phrase(
+                "This is neither text nor a known format. Load it with its own library, and pass "
+                "the times to {to_spiketrains}."
+            )
         )
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return content.replace("\ufeff", "").rstrip("\x1a")

@@ -3,29 +3,17 @@
 from __future__ import annotations
 
 import os
-import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
 import neo
 import quantities as pq
 
-from .._extras import require
-from ..findings import UnitId
+from ..core.findings import UnitId
 from .assemble import assemble, requested_window
 from .clock import requested_clock
-from .files import MAX_BYTES, Options, damaged
-from .mea import read_mea
-from .named_arrays import read_datasets, read_mat, read_npz
-from .neo_files import read_nex, read_nix
-from .nwb import read_nwb
-from .phy import is_phy, read_phy
-from .source import Source, text
-from .text import read_delimited, read_workbook
-from .unit_files import read_unit_files
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_PHY_FILES = ("params.py", "spike_times.npy", "spike_clusters.npy")
+from .files import MAX_BYTES, Options
+from .recognition import naming, read_source
 
 
 def read_spiketrains(
@@ -109,72 +97,6 @@ def read_spiketrains(
     location = Path(path).expanduser()
     if not os.fspath(path) or not location.exists():
         raise FileNotFoundError(f"There is no file or folder {os.fspath(path)!r}.")
-    try:
-        source = _read(location, options)
+    with naming(location):
+        source = read_source(location, options)
         return assemble(source, options.clock, window, unit_ids=unit_ids, labels=labels, well=well)
-    except ValueError as error:
-        raise ValueError(f"{location}: {error}") from error.__cause__
-
-
-def _read(path: Path, options: Options) -> Source:
-    if path.is_dir():
-        return _read_folder(path, options)
-    if not path.is_file():
-        raise ValueError("This is not a regular file. Save the data to one first.")
-    if path.name in _PHY_FILES and is_phy(path.parent):
-        return read_phy(path.parent, options)
-    with path.open("rb") as stream:
-        start = stream.read(512 + len(_HDF5))
-    if not start:
-        raise ValueError("The file is empty.")
-    # MATLAB 7.3 puts a header of its own before the HDF5.
-    if start.startswith(_HDF5) or start[512:] == _HDF5:
-        return _read_hdf5(path, options)
-    if start.startswith(b"PK\x03\x04"):
-        return _read_zip(path, options)
-    if start.startswith(b"MATLAB 5.0 MAT-file"):
-        return read_mat(path, options)
-    if start.startswith(b"NEX1"):
-        return read_nex(path, options)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("This is an old or locked Excel file. Save it as plain .xlsx or .csv.")
-    return read_delimited(path, options)
-
-
-def _read_folder(folder: Path, options: Options) -> Source:
-    if is_phy(folder):
-        return read_phy(folder, options)
-    # Kilosort 4 and SpikeInterface put their output one level down.
-    inner = sorted(found.parent.name for found in folder.glob("*/spike_times.npy"))
-    if inner:
-        raise ValueError(f"The sorter's output is in its folder {inner[0]!r}. Name that instead.")
-    return read_unit_files(folder, options)
-
-
-def _read_hdf5(path: Path, options: Options) -> Source:
-    h5py = require("h5py", "io")
-    with damaged("The HDF5 file is truncated, damaged, or open for writing elsewhere"):
-        file = h5py.File(path, "r")
-    try:
-        with file:
-            if "nwb_version" in file.attrs or "nwb_version" in file:
-                return read_nwb(file, options)
-            if "spikes" in file and "sCount" in file:
-                return read_mea(file, options)
-            if text(file.attrs.get("format")) != "nix":
-                return read_datasets(file, options)
-    except (KeyError, OSError, RuntimeError, AttributeError, TypeError):
-        with damaged("The HDF5 file is damaged or incomplete"):
-            raise
-    options.check_size(path.stat().st_size)
-    return read_nix(path)
-
-
-def _read_zip(path: Path, options: Options) -> Source:
-    with damaged("The file is truncated or damaged"), zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-    if "xl/workbook.xml" in names:
-        return read_workbook(path, options)
-    if all(name.endswith(".npy") for name in names):
-        return read_npz(path, options)
-    raise ValueError("This archive is neither .xlsx nor .npz. Unpack it, or save it as a table.")

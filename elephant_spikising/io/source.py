@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._spikes import Array
-from ..findings import Finding, UnitId
+from ..core.findings import Finding, UnitId
+from ..core.spikes import Array
 
 # The `quality` of raw threshold crossings, which may hold several cells.
 UNSORTED = "unsorted"

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .choice import UNLABELLED, choose_units, mark_wells
 from .clock import requested_clock
 from .files import Options
-from .read import _read
+from .recognition import naming, read_source
+from .selection import UNLABELLED, choose_units, mark_wells
 from .source import natural_key, text
 
 
@@ -23,14 +23,12 @@ def list_wells(path: Path, read_options: Mapping[str, Any]) -> list[str]:
     option = read_options.get
     parsing = {k: read_options[k] for k in ("columns", "decimal", "max_bytes") if k in read_options}
     options = Options(requested_clock(option("time_unit"), option("sampling_rate")), **parsing)
-    try:
-        units = _read(path, options).units
+    with naming(path):
+        units = read_source(path, options).units
         mark_wells(units)
         if not any(text(unit.annotations.get("well")) for unit in units) and not option("well"):
             return []
         units, _ = choose_units(units, option("unit_ids"), option("labels"), option("well"))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error.__cause__
     names = (text(unit.annotations.get("well")) or UNLABELLED for unit in units)
     # The reader takes b2 and B2 for one well.
     return sorted({name.casefold(): name for name in names}.values(), key=natural_key)

@@ -7,13 +7,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._spikes import Array
-from ..findings import Finding, UnitId, name_units
-
-# An end is empty when its silence is longer than this, and than a multiple of the longest
-# silence between spikes: cultures and retinas do fall quiet for a minute between bursts.
-_SHORTEST_EMPTY_END = 1.0
-_TIMES_LONGEST_SILENCE = 3.0
+from ..core import catalogue
+from ..core.findings import Finding, Notice, UnitId, counted, name_units
+from ..core.messages import phrase
+from ..core.spikes import Array
+from ..recording.silence import SHORTEST_EMPTY_END, longest_usual_silence
 
 
 def covered(interval_sets: Sequence[Array]) -> Array:
@@ -35,32 +33,31 @@ def observed_together(observed: Mapping[UnitId, Array]) -> tuple[Array, list[Fin
     short.sort(key=own.__getitem__)
     if not shared.size:
         raise ValueError(
-            f"{name_units(short)}: there is no time at which all units were observed. Choose "
-            "units that were recorded together, with unit_ids."
+            phrase(
+                "{units}: there is no time at which all units were observed. Choose units that "
+                "were recorded together, with {--unit-ids}.",
+                units=name_units(short),
+            )
         )
     duration = np.diff(shared).sum()
     if duration >= longest * (1 - 1e-9):
         return shared, []
-    message = (
-        f"{name_units(short)} cut the time in which all units were observed from {longest:.6g} s "
-        f"to {duration:.6g} s. To keep more of it, choose the others with unit_ids."
-    )
-    return shared, [Finding("different_windows", message, tuple(short))]
+    return shared, [catalogue.OBSERVED_APART(short, longest=longest, shared=duration)]
 
 
-def check_gaps(observed: Array, start: float, stop: float) -> tuple[Array, list[Finding]]:
+def check_gaps(
+    observed: Array, start: float, stop: float, notice: Notice = catalogue.OBSERVATION_GAPS
+) -> tuple[Array, list[Finding]]:
     """The observed part of a window, with a finding if it holds gaps between intervals."""
     window = np.array([[start, stop]])
     gaps = covered([observed.ravel()[1:-1].reshape(-1, 2), window])
     if not gaps.size:
         return window, []
-    message = (
-        f"The units were not observed for {np.diff(gaps).sum():.6g} s of the window, in "
-        f"{len(gaps)} gap{'s' * (len(gaps) > 1)} (the first from {gaps[0, 0]:.10g} s to "
-        f"{gaps[0, 1]:.10g} s). Shared silence looks like excitation, so give analyses "
-        "epochs=spiketrains[0].annotations['observed'].reshape(-1, 2)."
+    time = (
+        f"{np.diff(gaps).sum():.6g} s of the window, in {counted(len(gaps), 'gap')} (the first "
+        f"from {gaps[0, 0]:.10g} s to {gaps[0, 1]:.10g} s)"
     )
-    return covered([observed, window]), [Finding("observation_gaps", message)]
+    return covered([observed, window]), [notice(time=time)]
 
 
 def choose_window(
@@ -72,37 +69,50 @@ def choose_window(
     start, stop = (own if own is not None else x for own, x in zip(requested, stated, strict=True))
     low, high = -math.inf if start is None else start, math.inf if stop is None else stop
     if low >= high:
-        raise ValueError(f"t_start ({low:.10g} s) must be before t_stop ({high:.10g} s).")
+        raise ValueError(
+            phrase(
+                "{--t-start} ({low:.10g} s) must be before {--t-stop} ({high:.10g} s).",
+                low=low,
+                high=high,
+            )
+        )
     inside = [part for times in trains if (part := crop(times, low, high)).size]
     if not inside:
         first, last = _extent([times for times in trains if times.size])
         raise ValueError(
-            f"No spike lies between {low:.10g} s and {high:.10g} s: they run from {first:.10g} s "
-            f"to {last:.10g} s. Check t_start, t_stop and the time unit."
+            phrase(
+                "No spike lies between {low:.10g} s and {high:.10g} s: they run from {spikes}. "
+                "Check {--t-start}, {--t-stop} and the time unit.",
+                low=low,
+                high=high,
+                spikes=span(first, last),
+            )
         )
     first, last = _extent(inside)
     start = min(0.0, first) if start is None else start
     stop = last if stop is None else stop
     if start == stop:
-        raise ValueError(f"All spikes are at {start:.10g} s. Give t_start and t_stop.")
+        raise ValueError(
+            phrase("All spikes are at {t:.10g} s. Give {--t-start} and {--t-stop}.", t=start)
+        )
 
     lead = first - start if requested[0] is None else 0.0
     tail = stop - last if requested[1] is None else 0.0
-    if max(lead, tail) <= _SHORTEST_EMPTY_END or first == last:
+    if max(lead, tail) <= SHORTEST_EMPTY_END or first == last:
         return start, stop, []
-    silence = float(np.diff(np.sort(np.concatenate(inside))).max())
-    limit = max(_SHORTEST_EMPTY_END, _TIMES_LONGEST_SILENCE * silence)
+    pauses = np.diff(np.sort(np.concatenate(inside)))
+    limit, silence = longest_usual_silence(pauses, stop - start), pauses.max()
     if max(lead, tail) <= limit:
         return start, stop, []
     # A round start keeps bin edges where they would be without the offset.
     round_first = math.floor(first) if first % 1 <= max(silence, (last - first) / 100) else first
     kept = (float(round_first) if lead > limit else start, last if tail > limit else stop)
-    message = (
-        f"Spikes fill only {first:.12g} s to {last:.12g} s of {start:.12g} s to {stop:.12g} s. "
-        f"Shared silence looks like excitation, so the window is {kept[0]:.12g} s to "
-        f"{kept[1]:.12g} s. Give t_start and t_stop to choose another."
-    )
-    return *kept, [Finding("empty_ends", message)]
+    spans = {"filled": span(first, last), "stated": span(start, stop), "kept": span(*kept)}
+    return *kept, [catalogue.ENDS_TRIMMED(**spans)]
+
+
+def span(start: float, stop: float) -> str:
+    return f"{start:.12g} s to {stop:.12g} s"
 
 
 def crop(times: Array, start: float, stop: float) -> Array:

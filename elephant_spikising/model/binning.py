@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._jit import kernel
-from .._spikes import Array, Spikes
+from ..core.jit import kernel
+from ..core.spikes import Array, Spikes
 from .recursion import LANES
 
 # The time since the last spike when there was none: infinity, but safe in arithmetic.
@@ -41,6 +41,8 @@ class Population(NamedTuple):
     before: Array  # the spikes of all units before each bin
     since_start: Array  # the bins of its epoch before each bin
     scale: Array  # by which each column was divided
+    lags: Array  # per column, the bins back over which it counts: from and to
+    n_own: int  # how many of the columns, at the end, count a unit's own spikes
 
 
 @dataclass(frozen=True, eq=False)

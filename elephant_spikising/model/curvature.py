@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._spikes import Array
-from .activity import Block, Fields
+from ..core.spikes import Array
+from .e_steps.activity import Block, Fields
 from .likelihood import FIELD
 from .mixture import information
 from .shared_input import squared, weigh_departures

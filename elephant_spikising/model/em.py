@@ -1,82 +1,73 @@
-"""Variational EM, from the start values to convergence."""
+"""Variational EM (Ghio and Saad): the loop, and what it asks of a solver."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from .._progress import progress_bar
-from .._spikes import Array
-from .._threads import Threads
-from .gradient import GradientSolver
-from .latent import EStep, forward
-from .newton import NewtonSolver
+from ..core.spikes import Array
+from ..core.threads import Threads
+from .binning import Bins
+from .e_steps.activity import Activity
+from .e_steps.interface import EStep
+from .priors import Prior
 from .problem import Problem
 from .state import Model
-from .surface import Iterate
-
-Solver = NewtonSolver | GradientSolver
 
 
-class Fit(NamedTuple):
-    """The last iterate, the objective after each iteration, and the problem that was solved.
+class Iterate(NamedTuple):
+    """The state of a fit after an iteration.
 
-    A fit is `stuck` if it ended because every further step made the states run away.
+    `distance` is, per unit, the length of a full Newton step in standard errors. `stationary`
+    says that the E-step reached its fixed point, and `diverging` that EM is unlikely to.
     """
 
-    last: Iterate
-    objective: Array
-    problem: Problem
-    converged: bool
-    stuck: bool
+    model: Model
+    objective: float
+    distance: Array
+    stationary: bool
+    diverging: bool = False
 
 
-def run_em(
-    problem: Problem,
-    initial: Model | None,
-    e_step: EStep,
-    solver: Solver,
-    threads: Threads,
-    observe: Callable[[int, Iterate], None] | None = None,
-) -> Fit:
-    """Iterate until the parameters settle, or the solver's limit is reached."""
-    objective: list[float] = []
-    with progress_bar("Fitting") as bar:
-        iterates = solver._iterate(problem, problem.start(initial), e_step, threads)
-        last, converged, stuck = next(iterates), False, False
-        while len(objective) < solver.max_iterations and last.stationary and not converged:
-            firmer = _with_firmer_emissions(problem) if e_step is forward else None
-            if firmer and (stuck or last.troubled):
-                problem, iterates = firmer, solver._iterate(firmer, firmer.start(), e_step, threads)
-                last = next(iterates)
-            elif stuck:
-                break
-            following = next(iterates, None)
-            stuck = following is None
-            if following is None:
-                continue
-            last = following
-            objective.append(last.objective)
-            converged = last.stationary and bool(last.distance.max() <= solver.tolerance)
-            if observe:
-                observe(len(objective), last)
-            bar.set_postfix_str(f"{last.distance.max():.2g} standard errors to go", refresh=False)
-            bar.update()
-    return Fit(last, np.array(objective), problem, converged, stuck)
+class MStep(ABC):
+    """A solver at work on some bins, with whatever it remembers between iterations."""
+
+    bins: Bins
+    threads: Threads
+
+    @abstractmethod
+    def assess(self, activity: Activity, types: Array) -> Iterate | None:
+        """Take in an E-step and the sources' types. None rejects the E-step's model."""
+
+    @abstractmethod
+    def update(self) -> Model | None:
+        """The next model; None if no step is short enough to be accepted."""
 
 
-def _with_firmer_emissions(problem: Problem) -> Problem | None:
-    """The same problem with a heavier emission prior, if that could steady it.
+class Solver(ABC):
+    """The settings of a solver. Users hold these, so only their fields are public."""
 
-    Under strong shared input the active rates sink until a silent bin says almost nothing. The
-    inferred states can then ignite and sustain each other with no spikes at all, and the E-step
-    jumps as the couplings change, so that EM has no fixed point to settle on.
-    """
-    prior = problem.emission_prior
-    if prior is None or prior.spike_fraction >= 30 or not problem.learns("active_rate"):
-        return None
-    firmer = replace(prior, spike_fraction=max(1.0, 30 * prior.spike_fraction))
-    return replace(problem, emission_prior=firmer)
+    max_iterations: int
+    tolerance: float
+
+    @abstractmethod
+    def _start(
+        self, problem: Problem, model: Model, e_step: EStep, threads: Threads
+    ) -> tuple[Model, MStep]:
+        """The model from which EM starts, and the M-step."""
+
+    @abstractmethod
+    def _remedy(self) -> str:
+        """What to try if the fit does not converge."""
+
+
+def run_em(model: Model | None, m_step: MStep, e_step: EStep, prior: Prior) -> Iterator[Iterate]:
+    """The start, then the state after each iteration, for as long as the caller asks."""
+    while model is not None:
+        activity = e_step.infer(m_step.bins, model, m_step.threads)
+        types = prior._types(model.couplings)
+        if iterate := m_step.assess(activity, types):
+            yield iterate
+        model = m_step.update()
+        del activity  # The states are large, and the next E-step needs their room.

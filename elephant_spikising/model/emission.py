@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._spikes import Array
-from .._threads import Threads
+from ..core.spikes import Array
+from ..core.threads import Threads
 from . import likelihood as row
-from .activity import Activity, Block
 from .binning import Bins
+from .e_steps.activity import Activity, Block
 from .objective import total
 from .problem import Problem
 from .state import Emission

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._jit import kernel
-from .._spikes import Array
+from ..core.jit import kernel
+from ..core.spikes import Array
 from .binning import NEVER
 from .state import Emission, Model
 

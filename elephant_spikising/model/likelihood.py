@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._jit import inlined, kernel
-from .._spikes import Array
+from ..core.jit import inlined, kernel
+from ..core.spikes import Array
 from ._elementary import log1p
 from .binning import NEVER, Placement
 from .state import Emission

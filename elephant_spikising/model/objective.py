@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._spikes import Array
-from .._threads import Threads
-from .activity import Activity, Block
+from ..core.spikes import Array
+from ..core.threads import Threads
 from .curvature import Curvature, input_moments
+from .e_steps.activity import Activity, Block
 from .likelihood import own_gradient, own_outer_products
 from .mixture import mix_states
 from .state import Model
@@ -46,15 +46,6 @@ def evaluate(
 
     value, of_weights, of_own, *rest = total(activity.map(sums, threads))
     return Evaluation(value, np.hstack([of_weights, of_own]), Curvature.of(*rest) if rest else None)
-
-
-def free_energy(activity: Activity, value: Array) -> float:
-    """The paper's F_nMF from the units' values at the E-step's own model, with time in seconds."""
-    bins = activity.bins
-    reacted = 0.0
-    if activity.reaction is not None:
-        reacted = np.sum(activity.states() * activity.reaction, dtype=np.float64)
-    return float(value.sum() - reacted - bins.counts.sum() * np.log(bins.size))
 
 
 def total(parts: Iterable[list[Array]]) -> list[Array]:

@@ -2,32 +2,82 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit, rel_entr
 
-from .._spikes import Array
+from ..core.spikes import Array
 from ._settings import check_numbers
 
 
 class Penalties(NamedTuple):
     """What the M-step pays per source: for positive couplings, negative ones, and their squares."""
 
-    positive: Array
-    negative: Array
-    squared: Array
+    positive: Any
+    negative: Any
+    squared: Any
 
     def linear_cost(self, weights: Array) -> Array:
         """The part with a kink at zero, summed for each target."""
         return np.maximum(weights, 0) @ self.positive - np.minimum(weights, 0) @ self.negative
 
 
+class Prior(ABC):
+    """A prior on the couplings, whose penalties may depend on each source's type (phi).
+
+    Its methods have underscores because users hold priors, and only their fields are public.
+    """
+
+    # What plots and the Methods paragraph call it.
+    _name: ClassVar[str]
+
+    @abstractmethod
+    def _penalties(self, types: Array) -> Penalties:
+        """The penalties on each source's couplings, averaged over its type."""
+
+    def _terms(self) -> dict[str, float]:
+        """Its weights that are not zero, under the names that a Methods paragraph gives them."""
+        names = {"l1_penalty": "L1 penalty", "l2_penalty": "L2 penalty"}
+        weights = {key: x for key, x in vars(self).items() if key.endswith("_penalty") and x}
+        return {names.get(key, key.replace("_", " ")): x for key, x in weights.items()}
+
+    def _types(self, couplings: Array) -> Array:
+        """The update of each source's probability of being excitatory."""
+        return np.full(len(couplings), 0.5)
+
+    def _type_cost(self, types: Array) -> float:
+        """How far the types have moved from their prior, in nats."""
+        return 0.0
+
+    def _among(self, kept: Array) -> Prior:
+        """The prior of the units in a mask. It refuses a mask of the wrong length."""
+        return self
+
+
+def input_penalties(prior: Prior, types: Array, n_covariates: int) -> Penalties:
+    """The penalties on every input: the couplings, then the covariates."""
+    own = np.broadcast_arrays(*prior._penalties(types), types)[:-1]
+    of_covariates = np.outer([0, 0, COVARIATE_PENALTY], np.ones(n_covariates))
+    return Penalties(*np.hstack([own, of_covariates]))
+
+
 @dataclass(frozen=True)
-class SparsePrior:
-    """A Laplace prior on the couplings, or with `l2_penalty` an elastic net.
+class NoPrior(Prior):
+    """What ``prior=None`` stands for."""
+
+    _name = "no prior"
+
+    def _penalties(self, types: Array) -> Penalties:
+        return Penalties(0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class SparsePrior(Prior):
+    """A Laplace prior on the couplings, or with `l2_penalty` an elastic net (Zou and Hastie 2005).
 
     Parameters
     ----------
@@ -37,15 +87,20 @@ class SparsePrior:
         The cost of ``J**2`` (gamma_2).
     """
 
+    _name = "a sparse prior"
+
     l1_penalty: float
     l2_penalty: float = 0.0
 
     def __post_init__(self) -> None:
         check_numbers(self, "l1_penalty", "l2_penalty")
 
+    def _penalties(self, types: Array) -> Penalties:
+        return Penalties(self.l1_penalty, self.l1_penalty, self.l2_penalty)
+
 
 @dataclass(frozen=True)
-class DalePrior:
+class DalePrior(Prior):
     """The paper's hierarchical prior: sparse couplings, whose sign tends to follow their source.
 
     Parameters
@@ -59,6 +114,8 @@ class DalePrior:
     excitatory_fraction : float or array-like
         The prior probability that a unit is excitatory: one value, or one per unit.
     """
+
+    _name = "a Dale prior"
 
     l1_penalty: float = 0.5
     sign_penalty: float = 2.0
@@ -76,53 +133,25 @@ class DalePrior:
         plain = tuple(fraction.tolist()) if fraction.ndim else float(fraction)
         object.__setattr__(self, "excitatory_fraction", plain)
 
+    def _penalties(self, types: Array) -> Penalties:
+        l1, sign = self.l1_penalty, self.sign_penalty
+        return Penalties(l1 + sign * (1 - types), l1 + sign * types, self.l2_penalty)
 
-@dataclass(frozen=True)
-class CouplingPrior:
-    """Any prior on the couplings, as the Dale prior of which the others are special cases."""
+    def _types(self, couplings: Array) -> Array:
+        return expit(logit(self.excitatory_fraction) + self.sign_penalty * couplings.sum(axis=0))
 
-    l1: float
-    sign: float
-    l2: float
-    excitatory_fraction: Array
+    def _type_cost(self, types: Array) -> float:
+        prior = np.asarray(self.excitatory_fraction)
+        return float(np.sum(rel_entr(types, prior) + rel_entr(1 - types, 1 - prior)))
 
-    @classmethod
-    def of(cls, prior: SparsePrior | DalePrior | None, n_units: int) -> CouplingPrior:
-        if prior is None:
-            prior = SparsePrior(0.0)
-        if isinstance(prior, SparsePrior):
-            prior = DalePrior(prior.l1_penalty, 0.0, prior.l2_penalty)
-        if not isinstance(prior, DalePrior):
-            raise TypeError(f"prior must be None, SparsePrior(...) or DalePrior(), not {prior!r}.")
-        fraction = np.asarray(prior.excitatory_fraction)
-        if fraction.ndim and fraction.size != n_units:
+    def _among(self, kept: Array) -> Prior:
+        fraction = np.asarray(self.excitatory_fraction)
+        if fraction.ndim and fraction.size != kept.size:
             raise ValueError(
-                f"excitatory_fraction has {fraction.size} values for {n_units} units. Give one "
+                f"excitatory_fraction has {fraction.size} values for {kept.size} units. Give one "
                 "value, or one per unit."
             )
-        fraction = np.broadcast_to(fraction, n_units)
-        return cls(prior.l1_penalty, prior.sign_penalty, prior.l2_penalty, fraction)
-
-    def select(self, units: Array) -> CouplingPrior:
-        return replace(self, excitatory_fraction=self.excitatory_fraction[units])
-
-    def update_types(self, couplings: Array) -> Array:
-        """Each source's Dale score (phi)."""
-        return expit(logit(self.excitatory_fraction) + self.sign * couplings.sum(axis=0))
-
-    def penalties(self, types: Array, n_covariates: int) -> Penalties:
-        """The penalties on every input, averaged over the sources' types."""
-        free = np.zeros(n_covariates)
-        return Penalties(
-            np.concatenate([self.l1 + self.sign * (1 - types), free]),
-            np.concatenate([self.l1 + self.sign * types, free]),
-            np.concatenate([np.full(len(types), self.l2), free + COVARIATE_PENALTY]),
-        )
-
-    def type_cost(self, types: Array) -> float:
-        """How far the types have moved from their prior, in nats."""
-        prior = self.excitatory_fraction
-        return float(np.sum(rel_entr(types, prior) + rel_entr(1 - types, 1 - prior)))
+        return replace(self, excitatory_fraction=fraction[kept]) if fraction.ndim else self
 
 
 # A standard normal prior on the weight of a standardised covariate. It keeps weights finite when

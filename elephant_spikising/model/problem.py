@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._spikes import Array
-from .activity import typical_field
+from ..core.spikes import Array
 from .binning import Bins
+from .e_steps.activity import typical_field
 from .likelihood import ACTIVE, FIELD, GAINS, INACTIVE, RECOVERY, REFRACTORY
-from .priors import CouplingPrior, EmissionPrior
+from .priors import EmissionPrior, Prior
 from .state import Emission, Model
 
 # A learned refractory period stays under this many seconds, and this share of the unit's
@@ -54,7 +54,7 @@ class Problem:
     bins: Bins
     anchor: Emission
     fixed: frozenset[str]
-    prior: CouplingPrior
+    prior: Prior
     emission_prior: EmissionPrior | None
     ceiling: Array
 
@@ -64,7 +64,7 @@ class Problem:
         bins: Bins,
         fixed: Mapping[str, Array],
         knots: Array,
-        prior: CouplingPrior,
+        prior: Prior,
         emission_prior: EmissionPrior | None,
     ) -> Problem:
         ceiling = np.minimum(bins.shortest_intervals(), 2 * REFRACTORY_CAP / bins.size)

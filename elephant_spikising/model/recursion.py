@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._jit import kernel
-from .._spikes import Array
+from ..core.jit import kernel
+from ..core.spikes import Array
 from ._elementary import decay
 
 LANES = 32

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._jit import kernel
-from .._spikes import Array
-from .._threads import Threads
-from .activity import Block
+from ..core.jit import kernel
+from ..core.spikes import Array
+from ..core.threads import Threads
 from .binning import Bins
-from .latent import forward
+from .e_steps import FORWARD
+from .e_steps.activity import Block
 from .likelihood import segment_exposures
 from .state import Model
 
@@ -21,7 +21,7 @@ def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array
     into the next, because dropping the intervals that short trials cut off would bias the rest.
     It skips each epoch's first bin, for which the model has no past to predict from.
     """
-    emission, activity = model.emission, forward(bins, model, threads)
+    emission, activity = model.emission, FORWARD.infer(bins, model, threads)
 
     def of_block(block: Block) -> list[Array]:
         mean_field = activity.fields(block, model, np.arange(bins.n_units)).mean_field

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._spikes import Array
-from .._threads import Threads
-from .activity import Block
+from ..core.spikes import Array
+from ..core.threads import Threads
 from .binning import Bins
-from .latent import forward
+from .e_steps import FORWARD
+from .e_steps.activity import Block
 from .mixture import mix_states
 from .state import Model
 
@@ -19,7 +19,7 @@ REFRACTORY_FLOOR = 1e-3
 
 def log_likelihood(bins: Bins, model: Model, threads: Threads) -> Array:
     """Per unit, in nats with time in seconds, so that bin sizes compare."""
-    activity, units = forward(bins, model, threads), np.arange(bins.n_units)
+    activity, units = FORWARD.infer(bins, model, threads), np.arange(bins.n_units)
 
     def of_block(block: Block) -> Array:
         mean_field, observation, baseline, _ = activity.fields(block, model, units)

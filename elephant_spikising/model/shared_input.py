@@ -10,32 +10,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
-from .._spikes import Array
+from ..core.jit import kernel
+from ..core.spikes import Array
 from ._elementary import log1p
 from .binning import Bins, Placement, Population
 
-# The population's spikes are counted over these many bins back.
-_WINDOWS = (1, 2, 4, 8, 32, 128, 1024)
 _FEWEST_UNITS = 6
-# A unit's own spikes are counted between these numbers of bins back.
-_OWN_LAGS = (0, 1, 3, 10, 40)
-POPULATION_NAMES = (
-    "population count, last bin",
-    "population fired, last bin",
-    *(f"log population count, last {window} bins" for window in _WINDOWS),
-    *(f"log own count, {a + 1} to {b} bins back" for a, b in pairwise(_OWN_LAGS)),
-)
 # Drift is piecewise linear, in at most this many pieces of at least this many seconds.
 _MOST_PIECES = 12
 _SHORTEST_PIECE = 20.0
-
-
-# Per column: the bins back over which it counts, from and to.
-_LAGS = np.array([(0, 1), (0, 1), *((0, window) for window in _WINDOWS), *pairwise(_OWN_LAGS)])
-_N_OWN = len(_OWN_LAGS) - 1
 # Runs of bins are rounded up to whole vectors of the processor.
 _VECTOR = 8
+
+
+class Windows(NamedTuple):
+    """Bins back: over which the population's spikes are counted, and between which a unit's own."""
+
+    population: tuple[int, ...] = (1, 2, 4, 8, 32, 128, 1024)
+    own: tuple[int, ...] = (0, 1, 3, 10, 40)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (
+            "population count, last bin",
+            "population fired, last bin",
+            *(f"log population count, last {window} bins" for window in self.population),
+            *(f"log own count, {a + 1} to {b} bins back" for a, b in pairwise(self.own)),
+        )
+
+    def unused_columns(self, n_units: int) -> Array:
+        """The counts over the last few bins, if there are too few units to be a population.
+
+        They would then repeat a source's own spikes, and could turn its coupling's sign.
+        """
+        n_short = 2 + sum(window <= 4 for window in self.population)
+        return np.arange(n_short if n_units < _FEWEST_UNITS else 0)
 
 
 class Departures(NamedTuple):
@@ -56,28 +65,22 @@ class Departures(NamedTuple):
         return slice(self.first_input, self.first_input + len(self.factors))
 
 
-def population_columns(bins: Bins) -> Array:
+def population_columns(bins: Bins, windows: Windows) -> Array:
     """``[bin, column]``, counting every unit as one of the others."""
-    population, columns = count_population(bins, 0, np.ones(0)), []
+    population, columns = count_population(bins, windows, 0, np.ones(0)), []
     for span in bins.blocks:
         counts, stretch = _window_counts(population, span.start, bins.width[span])
-        logs = np.log1p(counts[2:-_N_OWN] * stretch[2:-_N_OWN])
-        columns.append(np.vstack([counts[0], counts[1] > 0, logs, counts[-_N_OWN:]]).T)
+        logs = np.log1p(counts[2 : -population.n_own] * stretch[2 : -population.n_own])
+        columns.append(np.vstack([counts[0], counts[1] > 0, logs, counts[-population.n_own :]]).T)
     return np.concatenate(columns)
 
 
-def unused_columns(n_units: int) -> Array:
-    """The counts over the last few bins, if there are too few units to be a population.
-
-    They would then repeat a source's own spikes, and could turn its coupling's sign.
-    """
-    return np.arange(2 + sum(window <= 4 for window in _WINDOWS) if n_units < _FEWEST_UNITS else 0)
-
-
-def count_population(bins: Bins, column: int, scale: Array) -> Population:
+def count_population(bins: Bins, windows: Windows, column: int, scale: Array) -> Population:
     counts = np.bincount(bins.placement.bin, minlength=bins.n_bins)
     since_start = np.arange(bins.n_bins) - np.repeat(bins.edges[:-1], np.diff(bins.edges))
-    return Population(column, np.concatenate([[0], np.cumsum(counts)]), since_start, scale)
+    lags = np.array([*((0, back) for back in (1, 1, *windows.population)), *pairwise(windows.own)])
+    before = np.concatenate([[0], np.cumsum(counts)])
+    return Population(column, before, since_start, scale, lags, len(windows.own) - 1)
 
 
 def departures(bins: Bins, span: slice, units: Array) -> Departures:
@@ -145,15 +148,15 @@ def own_columns(found: Departures, inputs: Array, n_units: int) -> Array:
 @kernel
 def _window_counts(population: Population, start: int, width: Array) -> tuple[Array, Array]:
     """``[column, bin]``: everyone's spikes, and the factor that makes up for an epoch's start."""
-    counts = np.zeros((len(_LAGS), len(width)), width.dtype)
+    counts = np.zeros((len(population.lags), len(width)), width.dtype)
     stretch = np.ones_like(counts)
-    real, n_bins, reach = width.dtype.type, len(width), _WINDOWS[-1]
+    real, n_bins, reach = width.dtype.type, len(width), population.lags.max()
     before = population.before[np.maximum(np.arange(start - reach, start + n_bins), 0)]
     before = (before - before[0]).astype(np.int32)
     since = population.since_start[start : start + n_bins]
     near_a_start = np.flatnonzero(since < reach)
-    for column in range(len(_LAGS) - _N_OWN):
-        window = _LAGS[column, 1]
+    for column in range(len(population.lags) - population.n_own):
+        window = population.lags[column, 1]
         now, then = before[reach:], before[reach - window :]
         for t in range(n_bins):
             counts[column, t] = real(np.int32(now[t] - then[t]))
@@ -168,15 +171,15 @@ def _window_counts(population: Population, start: int, width: Array) -> tuple[Ar
 def _departures(
     spikes: Placement, units: Array, start: int, width: Array, population: Population
 ) -> tuple[Array, Array]:
-    real, n_bins, reach = width.dtype.type, len(width), _WINDOWS[-1]
+    real, n_bins, reach = width.dtype.type, len(width), population.lags.max()
     counts, stretch = _window_counts(population, start, width)
-    share = _shares(counts, stretch)
+    share = _shares(counts, stretch, population.n_own)
     bounds = np.empty((len(units), 2), np.int64)
     for row, unit in enumerate(units):
         own = spikes.bin[spikes.offsets[unit] : spikes.offsets[unit + 1]]
         bounds[row, 0] = spikes.offsets[unit] + np.searchsorted(own, start - reach)
         bounds[row, 1] = spikes.offsets[unit] + np.searchsorted(own, start + n_bins)
-    runs, ends = _runs(spikes, bounds, start, n_bins)
+    runs, ends = _runs(spikes, population.lags, bounds, start, n_bins)
     values, at = np.empty(runs[:, 3].sum(), real), np.uint64(0)
 
     # Entry k of `running` is the number of own spikes before bin `start - reach + k`, and entry
@@ -192,8 +195,8 @@ def _departures(
         logs = at
         for k in range(np.uint64(ends[row]), np.uint64(ends[row + 1])):
             column, first = np.uint64(runs[k, 1]), np.uint64(runs[k, 2])
-            late = first + np.uint64(reach - _LAGS[column, 0])
-            early = first + np.uint64(reach - _LAGS[column, 1])
+            late = first + np.uint64(reach - population.lags[column, 0])
+            early = first + np.uint64(reach - population.lags[column, 1])
             for t in range(np.uint64(runs[k, 3])):
                 own_count = running[late + t] - max(running[early + t], earlier[first + t])
                 values[at + t] = max(own_count, real(0)) * share[column, first + t]
@@ -209,24 +212,26 @@ def _departures(
 
 
 @kernel
-def _shares(counts: Array, stretch: Array) -> Array:
+def _shares(counts: Array, stretch: Array, n_own: int) -> Array:
     """What an own spike adds to a column; to a logarithmic one, it adds log1p of the sum."""
     share, one = np.ones_like(counts), counts.dtype.type(1)
     share[0] = -1
-    for column in range(2, len(_LAGS) - _N_OWN):
+    for column in range(2, len(counts) - n_own):
         for t in range(counts.shape[1]):
             share[column, t] = -stretch[column, t] / (one + stretch[column, t] * counts[column, t])
     return share
 
 
 @kernel
-def _runs(spikes: Placement, bounds: Array, start: int, n_bins: int) -> tuple[Array, Array]:
+def _runs(
+    spikes: Placement, lags: Array, bounds: Array, start: int, n_bins: int
+) -> tuple[Array, Array]:
     """The runs in which the spikes between `bounds` are counted, and where each unit's end."""
-    most = np.minimum(bounds[:, 1] - bounds[:, 0], n_bins // _VECTOR + 1).sum() * len(_LAGS)
+    most = np.minimum(bounds[:, 1] - bounds[:, 0], n_bins // _VECTOR + 1).sum() * len(lags)
     runs, ends, count = np.empty((most, 4), np.int32), np.zeros(len(bounds) + 1, np.int64), 0
     for row in range(len(bounds)):
-        for column in range(len(_LAGS)):
-            late, early, covered = _LAGS[column, 0], _LAGS[column, 1], -1
+        for column in range(len(lags)):
+            late, early, covered = lags[column, 0], lags[column, 1], -1
             for k in range(np.uint64(bounds[row, 0]), np.uint64(bounds[row, 1])):
                 after = spikes.bin[k] + 1 - start
                 first, stop = max(after + late, 0), min(after + early, n_bins)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._spikes import Array
+from ..core.spikes import Array
 
 
 class Emission(NamedTuple):

@@ -9,16 +9,16 @@ from scipy.linalg import LinAlgError, cholesky
 from scipy.linalg.lapack import dtrtri
 from scipy.special import expit
 
-from .._jit import kernel
-from .._spikes import Array
-from .._threads import Threads
-from .activity import Activity, Block, Fields, typical_field
+from ..core.jit import kernel
+from ..core.spikes import Array
+from ..core.threads import Threads
 from .curvature import Curvature, input_moments
+from .e_steps.activity import Activity, Block, Fields, typical_field
 from .mixture import information, mix_states
 from .objective import total
-from .priors import CouplingPrior
-from .proximal import initial_matrix
+from .priors import Prior, input_penalties
 from .shared_input import own_columns
+from .solvers.proximal import initial_matrix
 
 # Exact matrices cost units**3 * bins multiplications, and units**3 numbers of memory. Past these
 # limits the inputs' correlations are pooled over units, as in the solver.
@@ -31,7 +31,7 @@ _ALIKE = 0.1
 _VAGUE = 1e-4
 
 
-def standard_errors(activity: Activity, prior: CouplingPrior, threads: Threads) -> Array:
+def standard_errors(activity: Activity, prior: Prior, threads: Threads) -> Array:
     """``[target, input]``, given the emissions; NaN for a unit's coupling to itself.
 
     A penalty counts as a Gaussian prior of its variance.
@@ -45,8 +45,8 @@ def standard_errors(activity: Activity, prior: CouplingPrior, threads: Threads) 
         matrix_of, unlikeness = _pooled(activity, threads)
         if affordable and unlikeness > _ALIKE:
             matrix_of = _exact(activity, threads)
-    precision = 2 * prior.penalties(np.zeros(n_units), n_inputs - n_units).squared + _VAGUE
-    precision[:n_units] += prior.l1**2 / 2
+    penalties = input_penalties(prior, np.zeros(n_units), n_inputs - n_units)
+    precision = 2 * penalties.squared + _VAGUE + np.minimum(*penalties[:2]) ** 2 / 2
     precision = np.append(precision, _VAGUE)
 
     def of_unit(unit: int) -> Array:

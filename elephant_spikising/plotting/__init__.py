@@ -4,7 +4,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes. Fonts fol
 settings, which are never changed. Vermilion is excitatory and blue is inhibitory throughout.
 """
 
-from .._extras import require
+from ..core.extras import require
 
 require("matplotlib", "plot")
 

@@ -13,12 +13,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
-from .._units import magnitude, seconds
-from ..connectivity import Connectivity
-from ..findings import UnitId, name_units
+from ..core.findings import UnitId, name_units
+from ..core.units import magnitude, seconds
 from ..recording.trials import identify, load_trains
+from ..result.connectivity import Connectivity, synapses_of
 from . import _style as style
-from ._choice import rows_of, synapses_of
+from ._choice import rows_of
 
 _ACTIVE = LinearSegmentedColormap.from_list("active", ["white", "#5CC2A6"])
 _DEFAULT_BINS = 200
@@ -89,7 +89,7 @@ def plot_correlogram(
 def _verdict(connectivity: Connectivity, pair: tuple[int, int]) -> str:
     synapses = synapses_of(connectivity)
     if synapses.flagged_matrix[pair]:
-        return "Not tested for a synapse: sorting artefact"
+        return "Flagged, so not tested for a synapse; see the findings"
     probability, sign = synapses.probability_matrix[pair], synapses.sign_matrix[pair]
     if np.isnan(probability):
         return "Not tested for a synapse"

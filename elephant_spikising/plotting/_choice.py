@@ -6,28 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._spikes import Array
-from ..connectivity import Connectivity
-from ..findings import UnitId, name_units
-from ..synaptic_evidence import Synapses
-
-
-def check_result(connectivity: Connectivity) -> None:
-    if not isinstance(connectivity, Connectivity):
-        raise TypeError(
-            "connectivity must be the result of infer_connectivity, fit_spikising or "
-            f"load_connectivity, not a {type(connectivity).__name__}."
-        )
-
-
-def synapses_of(connectivity: Connectivity) -> Synapses:
-    check_result(connectivity)
-    if connectivity.synapses is None:
-        raise ValueError(
-            "This result has effective couplings only. To plot synapses, first run "
-            "detect_synapses(spiketrains, connectivity), or use infer_connectivity(spiketrains)."
-        )
-    return connectivity.synapses
+from ..core.findings import UnitId, name_units
+from ..core.spikes import Array
+from ..result.connectivity import Connectivity, check_result
 
 
 def types_of(connectivity: Connectivity) -> Array:
@@ -62,7 +43,7 @@ def by_type(connectivity: Connectivity, unit_ids: Iterable[UnitId] | None) -> Ar
     if unit_ids is not None:
         return rows
     if connectivity.synapses is None:
-        rank = np.where(connectivity.tested, -connectivity.dale_score, np.inf)
+        rank = np.where(connectivity.tested, -np.asarray(connectivity.dale_score), np.inf)
     else:
         types = connectivity.synapses.types
         rank = np.select([types > 0, types < 0], [0, 1], 2)

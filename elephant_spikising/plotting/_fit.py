@@ -12,11 +12,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import kstwo
 
-from ..connectivity import Connectivity
-from ..model.priors import DalePrior, SparsePrior
-from ..parameters import FlexibleRecovery
+from ..model.priors import NoPrior
+from ..result.connectivity import Connectivity, parameters_of
+from ..result.parameters import FlexibleRecovery
 from . import _style as style
-from ._choice import check_result
 
 _MODEL = "Effective-coupling model"
 _MOST_NAMED = 6
@@ -39,7 +38,7 @@ def plot_convergence(connectivity: Connectivity, *, ax: Axes | None = None) -> A
     -------
     matplotlib.axes.Axes
     """
-    check_result(connectivity)
+    parameters_of(connectivity)
     diagnostics = connectivity.diagnostics
     gaps = diagnostics.objective - diagnostics.objective[-1]
     ax = style.axes(ax, (4.2, 3.2))
@@ -100,25 +99,25 @@ def plot_held_out_scores(scores: pd.DataFrame, *, ax: Axes | None = None) -> Axe
 
 def _candidate_names(scores: pd.DataFrame) -> list[str]:
     """Each candidate by the settings in which the candidates differ."""
-    columns = list(zip(*map(_phrases, scores.to_dict("records")), strict=True))
+    rows = [_phrases(candidate) for candidate in scores.to_dict("records")]
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = [[row.get(name, "") for row in rows] for name in names]
     varying = [column for column in columns if len(set(column)) > 1] or columns[:1]
     return [", ".join(filter(None, parts)) for parts in zip(*varying, strict=True)]
 
 
-def _phrases(candidate: Any) -> list[str]:
-    prior = candidate["prior"]
-    penalties = {"L1": "l1_penalty", "L2": "l2_penalty", "sign": "sign_penalty"}
-    return [
-        f"{candidate['bin_size_ms']:g} ms bins",
-        {DalePrior: "Dale prior", SparsePrior: "sparse prior"}.get(type(prior), "no prior"),
-        *(
-            f"{name} penalty {value:g}" if (value := getattr(prior, field, 0)) else ""
-            for name, field in penalties.items()
-        ),
-        f"{'flexible' if isinstance(candidate['recovery'], FlexibleRecovery) else 'rational'} "
-        "recovery",
-        "shared input" if candidate["shared_input"] else "no shared input",
-    ]
+def _phrases(candidate: Any) -> dict[str, str]:
+    prior, flexible = (
+        candidate["prior"] or NoPrior(),
+        isinstance(candidate["recovery"], FlexibleRecovery),
+    )
+    return {
+        "bin_size": f"{candidate['bin_size_ms']:g} ms bins",
+        "prior": prior._name.removeprefix("a "),
+        **{name: f"{name} {value:g}" for name, value in prior._terms().items()},
+        "recovery": f"{'flexible' if flexible else 'rational'} recovery",
+        "shared_input": "shared input" if candidate["shared_input"] else "no shared input",
+    }
 
 
 def plot_goodness_of_fit(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

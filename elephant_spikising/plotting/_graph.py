@@ -13,13 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import ArrowStyle, FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
-from .._spikes import Array
-from ..connectivity import Connectivity
-from ..edge_table import positions_um
-from ..findings import UnitId
+from ..core.findings import UnitId
+from ..core.spikes import Array
+from ..recording.positions import positions_um
+from ..result.connectivity import Connectivity, synapses_of
 from . import _layouts as layouts
 from . import _style as style
-from ._choice import by_type, synapses_of, types_of
+from ._choice import by_type, types_of
 
 _LAYOUTS = ("auto", "positions", "circle", "wiring")
 _MARKERS = {1: "^", -1: "o", 0: "s"}

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._extras import require
-from .._spikes import Array
+from ..core.extras import require
+from ..core.spikes import Array
 
 
 def circle(n_units: int) -> Array:

@@ -11,11 +11,11 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.transforms import offset_copy
 
-from .._spikes import Array
-from ..connectivity import Connectivity
-from ..findings import UnitId
+from ..core.findings import UnitId
+from ..core.spikes import Array
+from ..result.connectivity import Connectivity, synapses_of
 from . import _style as style
-from ._choice import by_type, synapses_of, types_of
+from ._choice import by_type, types_of
 
 _SIZE = (5.6, 5.0)
 # The room, in points, for the bars that mark the types.
@@ -80,8 +80,8 @@ def plot_synapses(
 ) -> Axes:
     """Plot the called synapses as a matrix, in the order of `plot_couplings`.
 
-    A larger dot is a larger transmission. Pairs that are untested, or flagged for a sorting
-    artefact, are grey: nothing is known of them.
+    A larger dot is a larger transmission. Pairs that are untested, or flagged, are grey:
+    nothing is known of them.
 
     Parameters
     ----------

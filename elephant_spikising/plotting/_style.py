@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 
-from ..findings import UnitId
+from ..core.findings import UnitId
 
 # From Okabe and Ito's palette, which stays distinct under the usual kinds of colour blindness.
 EXCITATORY, INHIBITORY, ACCENT = "#D55E00", "#0072B2", "#009E73"

@@ -11,8 +11,8 @@ import neo
 import numpy as np
 import quantities as pq
 
-from .._spikes import Array
-from .._units import magnitude
+from ..core.spikes import Array
+from ..core.units import magnitude
 
 # The response to an event is linear between these lags, in milliseconds, and zero at the last.
 # Steps would leave a shared remainder of a smooth response, which passes for couplings.
@@ -63,16 +63,17 @@ class _Events:
     label: str
     names: tuple[str, ...]
     times: Array
+    lags: Array  # in seconds
 
     def act_during(self, starts: Array, stops: Array) -> bool:
-        earliest = np.searchsorted(self.times, starts - EVENT_LAGS[-1] / 1e3)
+        earliest = np.searchsorted(self.times, starts - self.lags[-1])
         return bool(np.any(np.searchsorted(self.times, stops) > earliest))
 
     def columns(self, starts: Array, stops: Array) -> Array:
         # Imported here because it is slow, and most fits have no events.
         from scipy.interpolate import make_interp_spline
 
-        lags = np.divide(EVENT_LAGS, 1e3)
+        lags = self.lags
         first = np.searchsorted(stops, self.times, side="right")
         reach = np.searchsorted(starts, self.times + lags[-1]) - first
         bins = np.arange(reach.sum()) + np.repeat(first - (np.cumsum(reach) - reach), reach)
@@ -94,7 +95,9 @@ class Covariates:
     sets: tuple[tuple[_Signal | _Events, ...], ...] = ((),)
 
     @classmethod
-    def of(cls, covariates: Any, n_trials: int = 1) -> Covariates:
+    def of(
+        cls, covariates: Any, n_trials: int = 1, event_lags: Sequence[int] = EVENT_LAGS
+    ) -> Covariates:
         items = [] if covariates is None else _as_list(covariates)
         per_trial = bool(items) and all(isinstance(item, list | tuple) for item in items)
         if per_trial and len(items) != n_trials:
@@ -103,7 +106,11 @@ class Covariates:
                 "list for all trials, or one for each."
             )
         groups = items if per_trial else [items]
-        result = cls(tuple(tuple(map(_convert, group, range(len(group)))) for group in groups))
+        result = cls(
+            tuple(
+                tuple(_convert(x, k, event_lags) for k, x in enumerate(group)) for group in groups
+            )
+        )
         for trial, sources in enumerate(result.sets):
             if _names(sources) != result.names:
                 raise ValueError(
@@ -159,7 +166,7 @@ def _names(sources: Sequence[_Signal | _Events]) -> tuple[str, ...]:
     return tuple(name for source in sources for name in source.names)
 
 
-def _convert(source: Any, position: int) -> _Signal | _Events:
+def _convert(source: Any, position: int, event_lags: Sequence[int]) -> _Signal | _Events:
     if hasattr(source, "load"):
         source = source.load()
     if not isinstance(source, neo.AnalogSignal | neo.Event):
@@ -172,8 +179,8 @@ def _convert(source: Any, position: int) -> _Signal | _Events:
         times = np.sort(magnitude(source.times, pq.s, name))
         if not np.isfinite(times).all():
             raise ValueError(f"Covariate {name!r} has NaN or infinite event times. Remove them.")
-        names = tuple(f"{name}, {lag} ms after" for lag in EVENT_LAGS[:-1])
-        return _Events(repr(name), names, times)
+        names = tuple(f"{name}, {lag} ms after" for lag in event_lags[:-1])
+        return _Events(repr(name), names, times, np.divide(event_lags, 1e3))
     values = np.array(source.magnitude, dtype=np.float64)
     if not values.size:
         raise ValueError(f"Covariate {name!r} has no samples. Leave it out.")

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import quantities as pq
 
-from .._spikes import Array, Spikes
-from ..findings import Finding, UnitId, from_annotations, name_units
+from ..core import catalogue
+from ..core.findings import Finding, UnitId, from_annotations, name_units
+from ..core.messages import phrase
+from ..core.spikes import Array, Spikes
 from .flaws import Tally, check_spikes, clean_times
+from .precision import coarse_times
 from .trials import Trial, as_trials, wells_of
 from .windows import as_intervals, cut_to_windows, rounding_error, shared_window
 
@@ -27,7 +31,7 @@ class Recording:
     origin
         The time on the first trial's clock at which that axis starts.
     requested_epochs
-        The `epochs` argument in seconds, if there was one.
+        The `epochs` argument, as a quantity in seconds, if there was one.
     """
 
     spikes: Spikes
@@ -38,7 +42,7 @@ class Recording:
     trial_of_epoch: Array
     origin: float
     n_trials: int
-    requested_epochs: Array | None = None
+    requested_epochs: pq.Quantity | None = None
 
     def during(self, epochs: Array) -> Recording:
         """A part of the recording, given as parts of its epochs on the axis of `spikes`."""
@@ -91,6 +95,9 @@ def prepare_recording(spiketrains: Any, epochs: Any = None) -> Recording:
 
     tally = Tally(unit_ids)
     spikes = _join(trials, windows, intervals, tally)
+    # A reader has seen the times as they were stored.
+    if not any(finding.kind == catalogue.COARSE_TIMES.kind for finding in findings):
+        findings += coarse_times(tally.rounding)
     findings += tally.findings() + check_spikes(spikes, unit_ids)
     return Recording(
         spikes,
@@ -101,7 +108,7 @@ def prepare_recording(spiketrains: Any, epochs: Any = None) -> Recording:
         trial_of_epoch=np.repeat(np.arange(len(trials)), [len(each) for each in intervals]),
         origin=float(np.concatenate(intervals)[0, 0]),
         n_trials=len(trials),
-        requested_epochs=requested,
+        requested_epochs=None if requested is None else requested * pq.s,
     )
 
 
@@ -138,7 +145,16 @@ def _refuse_several_wells(trials: list[Trial]) -> None:
     wells = sorted({well for trial in trials for well in wells_of(trial)})
     if len(wells) > 1:
         raise ValueError(
-            f"The trains come from {len(wells)} wells ({', '.join(wells[:5])}"
-            f"{', ...' * (len(wells) > 5)}), which cannot be connected. Analyse one at a time, "
-            f"as with read_spiketrains(path, well={wells[0]!r})."
+            phrase(
+                "The trains come from {n} wells ({wells}), which cannot be connected. Analyse one "
+                "at a time, as with {--well=}{first!r}{ in read_spiketrains|}.",
+                n=len(wells),
+                wells=", ".join(wells[:5]) + ", ..." * (len(wells) > 5),
+                first=wells[0],
+            )
         )
+
+
+def check_pairs(recording: Recording) -> None:
+    if recording.spikes.n_units < 2:
+        raise ValueError("There is only one unit. Connectivity needs at least two.")

@@ -12,7 +12,7 @@ import neo
 import numpy as np
 from neo.io.proxyobjects import SpikeTrainProxy
 
-from ..findings import UnitId, name_units
+from ..core.findings import UnitId, name_units
 
 Trial = dict[UnitId, neo.SpikeTrain]
 

@@ -9,9 +9,10 @@ import numpy as np
 import quantities as pq
 from neo.core.objectlist import ObjectList
 
-from .._spikes import Array
-from .._units import magnitude
-from ..findings import Finding, name_units
+from ..core import catalogue
+from ..core.findings import Finding, name_units
+from ..core.spikes import Array
+from ..core.units import magnitude
 from .trials import Trial
 
 
@@ -42,14 +43,8 @@ def shared_window(trial: Trial) -> tuple[Array, list[Finding]]:
     late = (windows[:, 0] > first + slack) & (windows[:, 0] >= start - slack)
     early = (windows[:, 1] < last - slack) & (windows[:, 1] <= stop + slack)
     cutters = tuple(ids[unit] for unit in np.flatnonzero(late | early))
-    if not cutters:
-        return np.array([start, stop]), []
-    message = (
-        f"{name_units(cutters)} cut the analysis short: the trains cover {first:g} to {last:g} s, "
-        f"but only their overlap, {start:g} to {stop:g} s, is used. If all were recorded "
-        "throughout, give them one t_start and t_stop; if not, consider leaving these out."
-    )
-    return np.array([start, stop]), [Finding("different_windows", message, cutters)]
+    spans = {"covered": f"{first:g} to {last:g} s", "overlap": f"{start:g} to {stop:g} s"}
+    return np.array([start, stop]), catalogue.DIFFERENT_WINDOWS.about(cutters, **spans)
 
 
 def as_intervals(epochs: Any) -> Array:
@@ -106,6 +101,5 @@ def cut_to_windows(intervals: Array, windows: Array) -> tuple[list[Array], list[
     if (lengths <= slack).all():
         raise ValueError(f"No epoch overlaps {recorded}. Check the epochs' unit and clock.")
     n_cut = np.sum(lengths.sum(axis=0) < np.diff(intervals)[:, 0] - 2 * slack)
-    message = f"{n_cut} of the epochs reach outside {recorded}; only the parts inside are used."
     kept = [piece[length > slack] for piece, length in zip(pieces, lengths, strict=True)]
-    return kept, [Finding("epochs_outside", message)] if n_cut else []
+    return kept, [catalogue.EPOCHS_OUTSIDE(n=n_cut, recording=recorded)] if n_cut else []

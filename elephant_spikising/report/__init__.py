@@ -6,9 +6,9 @@ import os
 from importlib.resources import files
 from typing import Any
 
-from .._atomic import atomic_write
-from .._extras import require
-from ..connectivity import Connectivity
+from ..core.atomic import atomic_write
+from ..core.extras import require
+from ..result.connectivity import Connectivity, check_result
 
 
 def write_report(
@@ -36,8 +36,7 @@ def write_report(
     n_jobs : int, optional
         The number of threads; by default, one per core.
     """
-    if not isinstance(connectivity, Connectivity):
-        raise TypeError(f"connectivity must be a Connectivity, not {type(connectivity).__name__}.")
+    check_result(connectivity)
     require_libraries()
     import jinja2
 
@@ -66,9 +65,5 @@ def write_report(
 
 def require_libraries(alternative: str = "") -> None:
     """Fail now, with the remedy, if a report could not be made later."""
-    try:
-        for module in ("jinja2", "matplotlib", "networkx"):
-            require(module, "plot")
-    except ModuleNotFoundError as error:
-        message = str(error).replace("This needs", "The report needs")
-        raise ModuleNotFoundError(message + alternative, name=error.name) from None
+    for module in ("jinja2", "matplotlib", "networkx"):
+        require(module, "plot", "The report", alternative)

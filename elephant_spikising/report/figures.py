@@ -17,14 +17,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plotting
-from ..connectivity import Connectivity
-from ..design import recording_for
-from ..findings import DataWarning
+from ..core.findings import DataWarning
+from ..couplings.goodness import goodness_of_fit
+from ..couplings.inputs import recording_for
+from ..couplings.states import infer_latent_states
 from ..recording.trials import as_trials
-from ..states import infer_latent_states
-from ..validation import goodness_of_fit
+from ..result.connectivity import Connectivity, parameters_of
 
-_OPTIONAL = ("graph", "synapses", "coupling_graph", "scores", "fit", "states")
+_OPTIONAL = (
+    "graph",
+    "synapses",
+    "coupling_graph",
+    "scores",
+    "fit",
+    "states",
+    "couplings",
+    "convergence",
+)
 _N_CORRELOGRAMS, _N_UNCALLED = 12, 3
 # States are inferred for the stretch shown, after a lead-in as long as the model's memory.
 _SHOWN_BINS, _LEAD_IN_BINS = 200, 2048
@@ -53,13 +62,14 @@ def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> di
     with _DRAWING, warnings.catch_warnings(), matplotlib.style.context(["default", _STYLE]):
         warnings.simplefilter("ignore", DataWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figures["couplings"] = _image(plotting.plot_couplings, (5.4, 5.0), connectivity)
-        figures["convergence"] = _image(plotting.plot_convergence, (3.9, 3.5), connectivity)
-        synapses = connectivity.synapses
+        synapses, fitted = connectivity.synapses, connectivity.parameters is not None
+        if fitted:
+            figures["couplings"] = _image(plotting.plot_couplings, (5.4, 5.0), connectivity)
+            figures["convergence"] = _image(plotting.plot_convergence, (3.9, 3.5), connectivity)
         if synapses is not None and synapses.sign_matrix.any():
             figures["graph"] = _image(plotting.plot_graph, (8.0, 5.8), connectivity)
             figures["synapses"] = _image(plotting.plot_synapses, (5.4, 5.0), connectivity)
-        else:
+        elif fitted:
             most = min(2 * len(connectivity.unit_ids), 100)
             figures["coupling_graph"] = _image(
                 plotting.plot_graph, (5.8, 5.0), connectivity, show="couplings", max_edges=most
@@ -73,7 +83,7 @@ def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> di
         if selection and selection.scores:
             size = (6.4, 1.3 + 0.25 * len(selection.scores))
             figures["scores"] = _image(plotting.plot_held_out_scores, size, selection.table())
-        if spiketrains is not None:
+        if fitted and spiketrains is not None:
             figures |= _against_spikes(connectivity, spiketrains, n_jobs)
     return figures
 
@@ -102,7 +112,7 @@ def _against_spikes(
     recording, _ = recording_for(connectivity, spiketrains, None)
     if connectivity.diagnostics.settings["covariates"]:
         return {"notes": ["The fit has covariates, so its states and goodness are not shown."]}
-    size = float(connectivity.parameters.bin_size)
+    size = float(parameters_of(connectivity).bin_size)
     lengths = np.diff(recording.spikes.epochs)[:, 0]
     # Room for every bin: the fit has already accepted this many.
     room = int(lengths.sum() / size) + 2 * len(lengths)

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from ..connectivity import Connectivity
-from ..model.priors import DalePrior, SparsePrior
-from ..parameters import FlexibleRecovery
+from ..core.frozen import same
+from ..model.priors import NoPrior
+from ..result.connectivity import Connectivity
+from ..result.parameters import FlexibleRecovery
+from ..result.synapses import Synapses
 
 _NAMES = {"python": "Python", "neo": "Neo", "numba": "Numba", "numpy": "NumPy", "scipy": "SciPy"}
+_FLAGS = {
+    "double_counting": "likely sorting artefacts",
+    "split_burst": "likely sorting artefacts",
+    "fixed_sequence": "likely responses to shared events in a fixed order",
+}
 
 
 def paragraph(connectivity: Connectivity) -> str:
@@ -29,15 +34,22 @@ def paragraph(connectivity: Connectivity) -> str:
 
 def references(connectivity: Connectivity) -> list[str]:
     version = connectivity.diagnostics.versions["elephant-spikising"]
+    software = f"The elephant-spikising developers. elephant-spikising, version {version}."
+    if connectivity.parameters is None:
+        return [software]
     return [
         "Davide Ghio and David Saad. Latent kinetic Ising models of neural spike trains.",
-        f"The elephant-spikising developers. elephant-spikising, version {version}. An "
-        "independent implementation of the model; the synapse test is the software's own.",
+        f"{software} An independent implementation of the model; the synapse test is the "
+        "software's own.",
     ]
 
 
 def _couplings(connectivity: Connectivity) -> list[str]:
+    if connectivity.parameters is None:
+        return []
     diagnostics, settings = connectivity.diagnostics, connectivity.diagnostics.settings
+    prior = settings["prior"] or NoPrior()
+    terms = ", ".join(f"{name} {value:g}" for name, value in prior._terms().items())
     flexible = isinstance(connectivity.parameters.recovery, FlexibleRecovery)
     recovery = "times a learned step function" if flexible else "as in that paper"
     held = ", ".join(name.replace("_", " ") for name in settings["fixed"] or ())
@@ -46,7 +58,7 @@ def _couplings(connectivity: Connectivity) -> list[str]:
         "Effective couplings were estimated with the SpiKIsing model of Ghio and Saad, a kinetic "
         "Ising model of latent binary states that emit spikes in continuous time, with a time "
         f"step of {1e3 * float(connectivity.parameters.bin_size):g} ms and "
-        f"{_prior(settings['prior'])}.",
+        f"{prior._name} on the couplings{f' ({terms})' * bool(terms)}.",
         f"Recovery after a spike was a rational function of time, {recovery}.",
         f"Emission parameters were learned{f' (held fixed: {held})' * bool(held)}"
         f"{' under a prior' * (settings['emission_prior'] is not None)}.",
@@ -70,24 +82,14 @@ def _couplings(connectivity: Connectivity) -> list[str]:
     return sentences
 
 
-def _prior(prior: Any) -> str:
-    if not isinstance(prior, DalePrior | SparsePrior):
-        return "no prior on the couplings"
-    terms = [f"L1 penalty {prior.l1_penalty:g}"]
-    terms += [f"L2 penalty {prior.l2_penalty:g}"] * bool(prior.l2_penalty)
-    if isinstance(prior, SparsePrior):
-        return f"a sparse prior on the couplings ({', '.join(terms)})"
-    terms.append(f"sign penalty {prior.sign_penalty:g}")
-    return f"a sparse Dale prior on the couplings ({', '.join(terms)})"
-
-
 def _synapses(connectivity: Connectivity) -> list[str]:
     synapses = connectivity.synapses
     if synapses is None:
         return ["Effective couplings reflect shared input too, and were not tested for synapses."]
     lags, signs = synapses.lags.magnitude, synapses.sign_matrix
     sentences = [
-        "Putative synapses were identified separately, from cross-correlograms "
+        f"Putative synapses were identified{' separately,' * bool(connectivity.parameters)} from "
+        f"cross-correlograms{_own_time(connectivity, synapses)} "
         f"({lags[1] - lags[0]:.2g} ms bins, lags up to {lags[-1]:.0f} ms either side). For each "
         "ordered pair, a synaptic kernel was weighed against smooth baselines, peaks due to "
         "unrecorded common sources and paths through other synapses, in a Bayesian model whose "
@@ -97,10 +99,24 @@ def _synapses(connectivity: Connectivity) -> list[str]:
         f"{np.isfinite(synapses.log_odds_matrix).sum():,} ordered pairs tested.",
     ]
     if n_flagged := int(synapses.flagged_matrix.sum()):
-        sentences.append(f"A further {n_flagged:,} were left out as likely sorting artefacts.")
+        kinds = {finding.kind for finding in connectivity.diagnostics.findings}
+        causes = " or ".join(dict.fromkeys(why for kind, why in _FLAGS.items() if kind in kinds))
+        sentences.append(f"A further {n_flagged:,} were left out{f' as {causes}' * bool(causes)}.")
     if synapses.types.any():
         sentences.append(
             f"From the signs of their outgoing synapses, {np.sum(synapses.types > 0)} of the units "
             f"could be classed as excitatory and {np.sum(synapses.types < 0)} as inhibitory."
         )
     return sentences
+
+
+def _own_time(connectivity: Connectivity, synapses: Synapses) -> str:
+    """What was searched for synapses, if that is not what was fitted."""
+    if synapses.spike_counts is None or synapses.duration is None:
+        return " of other epochs"
+    settings = connectivity.diagnostics.settings
+    if same(synapses.spike_counts, connectivity.spike_counts) and same(
+        settings["epochs"], settings["synapse_epochs"]
+    ):
+        return ""
+    return f" of {synapses.spike_counts.sum():,} spikes in {float(synapses.duration):,.6g} s"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from ..connectivity import Connectivity
+from ..result.connectivity import Connectivity
 
 _MOST_EDGES = 500
 _MISSING = "\N{EN DASH}"
@@ -37,6 +37,9 @@ def facts(connectivity: Connectivity) -> list[tuple[str, str]]:
         ("Time analysed", f"{duration:,.6g} s{pieces}"),
         ("Rates", f"{low:.3g} to {high:.3g} Hz, median {median:.3g} Hz"),
     ]
+    synapses = connectivity.synapses
+    if synapses and synapses.duration is not None and synapses.duration != connectivity.duration:
+        rows.append(("Time searched for synapses", f"{float(synapses.duration):,.6g} s"))
     labels = Counter(str(each.get("quality", "unlabelled")) for each in connectivity.annotations)
     if set(labels) != {"unlabelled"}:
         rows.append(("Labels", ", ".join(f"{n} {name}" for name, n in labels.most_common())))
@@ -60,7 +63,9 @@ def edges(connectivity: Connectivity) -> list[Column]:
     ]
     if "distance_um" in table:
         columns.append(Column("Distance (µm)", "number", _numbers(table["distance_um"], ".0f")))
-    return [*columns, Column("Effective coupling", "number", _numbers(table["coupling"], ".2f"))]
+    if connectivity.parameters is not None:
+        columns.append(Column("Effective coupling", "number", _numbers(table["coupling"], ".2f")))
+    return columns
 
 
 def units(connectivity: Connectivity) -> list[Column]:
@@ -76,12 +81,11 @@ def units(connectivity: Connectivity) -> list[Column]:
             counts = np.count_nonzero(connectivity.synapses.sign_matrix, axis=axis)
             counts = np.where(connectivity.tested, counts, np.nan)
             columns.append(Column(heading, "number", _numbers(counts, ".0f")))
-    return [
-        *columns,
-        Column("Active rate (Hz)", "number", _numbers(table["active_rate_hz"], ".1f")),
-        Column("Inactive rate (Hz)", "number", _numbers(table["inactive_rate_hz"], ".2f")),
-        Column("Findings", "label", [each.replace("_", " ") for each in table["flags"]]),
-    ]
+    if connectivity.parameters is not None:
+        for heading, name, form in (("Active", "active", ".1f"), ("Inactive", "inactive", ".2f")):
+            rates = _numbers(table[f"{name}_rate_hz"], form)
+            columns.append(Column(f"{heading} rate (Hz)", "number", rates))
+    return [*columns, Column("Findings", "label", [x.replace("_", " ") for x in table["flags"]])]
 
 
 def settings(connectivity: Connectivity) -> list[tuple[str, str]]:

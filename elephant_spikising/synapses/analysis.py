@@ -7,20 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from .._spikes import Array, Spikes
-from .._threads import SERIAL, Threads
-from . import pair_row
-from .artefacts import Artefacts
-from .correlograms import Correlograms, aligned_bin_size, count_lags
+from ..core.spikes import Array, Spikes
+from ..core.threads import SERIAL, Threads
+from ..screening.artefacts import Artefacts
+from ..screening.correlograms import Correlograms, aligned_bin_size, count_lags, pair_row
+from .evidence import DIP, EXCITATION, INHIBITION, PEAK
 from .network import Network
 from .shapes import shapes_for
 from .sizes import measure
+from .thresholds import THRESHOLDS
 from .whitening import innovation_filters
-
-BIN_SIZE = 0.5e-3
-COARSEST_CLOCK = 2.6e-3
-# How much of a unit's own past is filtered out.
-_MEMORY = 20e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +51,12 @@ def weigh_pairs(
 ) -> PairEvidence:
     """Fit the model to spikes on a clock with this `step`, leaving out flagged pairs."""
     n_units, totals = spikes.n_units, spikes.counts
-    bin_size = aligned_bin_size(BIN_SIZE, step if step < COARSEST_CLOCK else 0)
+    bin_size = aligned_bin_size(
+        THRESHOLDS.bin_size, step if step < THRESHOLDS.coarsest_clock else 0
+    )
     # Rounded, so that an error in the last digits of the clock cannot move any result.
     shapes = shapes_for(float(f"{1e3 * bin_size:.3g}"))
-    reach, margin = shapes.lags.size // 2, round(_MEMORY * 1e3 / shapes.bin_size)
+    reach, margin = shapes.lags.size // 2, round(THRESHOLDS.memory * 1e3 / shapes.bin_size)
     correlograms = count_lags(spikes, bin_size, reach + margin, threads)
     upper = np.triu_indices(n_units, 1)
     counts = correlograms.between(*upper, reach=reach)
@@ -71,7 +69,7 @@ def weigh_pairs(
     units = _canonical_order(spikes)
     pairs = units[np.column_stack(np.triu_indices(units.size, 1))]
     pairs = pairs[~artefacts.flagged[pairs[:, 0], pairs[:, 1]]]
-    if len(pairs) and step < COARSEST_CLOCK and correlograms.exposure[reach] > 0:
+    if len(pairs) and step < THRESHOLDS.coarsest_clock and correlograms.exposure[reach] > 0:
         filters = innovation_filters(spikes, correlograms, margin)
         mended = _mended_counts(correlograms, pairs, artefacts.blind)
         exposure = correlograms.exposure[np.abs(np.arange(-reach, reach + 1))]
@@ -84,12 +82,15 @@ def weigh_pairs(
 
         sides = pairs[:, ::-1], pairs
         joint = network.log_factors + np.log(network.odds)
-        otherwise = np.logaddexp(0, np.logaddexp(joint[..., 2], joint[..., 3]))
-        log_odds[sides] = np.logaddexp(joint[..., 0], joint[..., 1]) - otherwise
-        excitatory = joint[..., 0] >= joint[..., 1]
+        otherwise = np.logaddexp(0, np.logaddexp(joint[..., PEAK], joint[..., DIP]))
+        log_odds[sides] = np.logaddexp(joint[..., EXCITATION], joint[..., INHIBITION]) - otherwise
+        excitatory = joint[..., EXCITATION] >= joint[..., INHIBITION]
         signs[sides] = np.where(excitatory, 1, -1)
-        latency[sides] = np.where(excitatory, network.onsets[..., 0], network.onsets[..., 1]) / 1e3
-        latency[expit(log_odds) < 0.05] = np.nan
+        latency[sides] = (
+            np.where(excitatory, network.onsets[..., EXCITATION], network.onsets[..., INHIBITION])
+            / 1e3
+        )
+        latency[expit(log_odds) < THRESHOLDS.has_latency] = np.nan
         transmission[sides], error[sides] = sizes.transmission, sizes.error
         detectable[:, *sides] = np.moveaxis(sizes.detectable, 2, 0)
         type_log_odds[units] = network.type_log_odds
@@ -111,6 +112,7 @@ def weigh_pairs(
 def call_edges(log_odds: Array, fdr: float) -> Array:
     """The most probable pairs, as many as keep the expected share of false ones within `fdr`.
 
+    This is the direct posterior probability rule of Newton et al. (2004).
     A pair that is more probably false than true is never called, however many sure ones would
     average it away. Pairs that tie are called together or not at all.
     """

@@ -13,11 +13,13 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from .._jit import kernel
-from .._spikes import Array
+from ..core.jit import kernel
+from ..core.spikes import Array
 from .shapes import Baselines, Shapes
 
 EXCITATION, INHIBITION, PEAK, DIP = range(4)
+# Along an axis of kinds: the work of synapses, that of unrecorded cells, and the negative kinds.
+SYNAPSES, BUMPS, NEGATIVE = slice(EXCITATION, PEAK), slice(PEAK, None), slice(INHIBITION, None, 2)
 SIGNS = np.array([1, -1, 1, -1])
 
 # A size is the relative change in the square root of the count, at the top of the feature.

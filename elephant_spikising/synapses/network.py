@@ -7,27 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from .._progress import progress_bar
-from .._spikes import Array
-from .._threads import Threads
-from .evidence import DIP, N_CELLS, Evidence, Prior, weigh
+from ..core.progress import progress_bar
+from ..core.spikes import Array
+from ..core.threads import Threads
+from .evidence import DIP, N_CELLS, SYNAPSES, Evidence, Prior, weigh
 from .paths import driven_counts, indirect_counts
 from .population import DEFAULT_RATES, FEW_PAIRS, Population, learn_wiring, own_covariance
 from .shapes import BASELINES, N_BASELINES, ONSETS, Shapes
+from .thresholds import SAMPLE, THRESHOLDS, schedule
 from .whitening import smoothed, stabilise, whiten
 
-N_ROUNDS = 24
-# Every pair is weighed in these rounds. In the others, a large recording learns from a sample.
-FULL_ROUNDS = (0, N_ROUNDS - 1)
-SAMPLE = 500
-# Rates stay at their defaults until shapes have been learned. Before that, the kind with the
-# fewest shapes to choose from fits any peak best, and would take them all.
-SHAPE_ROUNDS = 3
-# Many weak features can be learned only by first supposing that there are some. So while fewer
-# than SCARCE of a kind are sure, the next rounds give that kind at least these odds.
-HOPEFUL_ROUNDS, HOPEFUL_ODDS, SCARCE = 6, 0.08, 20
-# The standard deviation of one pair's path weight about that of all pairs.
-PATH_DOUBT = 0.25
 _BLOCK = 64
 
 
@@ -98,16 +87,19 @@ class Network:
 
     def fit(self, threads: Threads) -> None:
         """Run the rounds of EM."""
-        small = len(self.pairs) <= 2 * SAMPLE
-        with progress_bar("Detecting synapses", N_ROUNDS, "round") as bar:
-            for turn in range(N_ROUNDS):
-                if turn % (4 if small else 8) == 0 or turn == N_ROUNDS - 1:
+        rounds = schedule(len(self.pairs))
+        with progress_bar("Detecting synapses", len(rounds), "round") as bar:
+            for step in rounds:
+                if step.predicts_network:
                     self._explain(threads)
-                if turn == 1:
+                if step.learns_baselines:
                     self._learn_own_baselines()
-                everything = small or turn in FULL_ROUNDS
-                self._learn(np.ones(len(self.pairs)) if everything else self._sample(turn), threads)
-                self._learn_rates(turn)
+                weights = np.ones(len(self.pairs)) if step.weighs_all else self._sample(step.number)
+                self._learn(weights, threads)
+                if step.learns_rates:
+                    self._learn_wiring()
+                if step.seeds_rates and len(self.pairs) > FEW_PAIRS:
+                    self._seed_rates()
                 bar.update()
 
     def blocks(self, chosen: Array | bool = True) -> Iterator[Array]:
@@ -118,9 +110,9 @@ class Network:
 
     def residual(self, rows: Array, curves: Array) -> Array:
         """What each pair's most probable baseline leaves of ``curves[pair, ..., lag]``."""
-        # A side without a feature sees the other's misfit as roughness, so it has less say.
-        say = self.kinds[rows].sum(axis=2, keepdims=True) + 0.01
-        best = (say * self.baseline_weights[rows]).sum(axis=1).argmax(axis=1)
+        # A side without a feature sees the other's misfit as roughness, so it counts less.
+        weight = self.kinds[rows].sum(axis=2, keepdims=True) + 0.01
+        best = (weight * self.baseline_weights[rows]).sum(axis=1).argmax(axis=1)
         precision = self.baselines[self.octaves[rows[0]]].precision
         left = (curves - curves.mean(axis=-1, keepdims=True)).astype(np.float32)
         for baseline in np.unique(best):
@@ -135,19 +127,15 @@ class Network:
         self.baselines = dict(zip(octaves, baselines, strict=True))
 
     def _learn_own_baselines(self) -> None:
-        probable = self.kinds[..., :2].sum(axis=2, keepdims=True) > 0.5
+        probable = self.kinds[..., SYNAPSES].sum(axis=2, keepdims=True) > THRESHOLDS.probable
         rows = slice(None, None, 1 + len(self.pairs) // 5000)
         rest = self.curves[rows] - self.expected[rows] - joined(self.kernels[rows] * probable[rows])
         self._set_baselines(own_covariance(rest, self.levels[rows].mean(axis=1), self.shapes))
 
-    def _learn_rates(self, turn: int) -> None:
-        if turn < SHAPE_ROUNDS:
-            return
-        if len(self.pairs) < 20 * SAMPLE or turn % 3 == 0 or turn == N_ROUNDS - 1:
-            self._learn_wiring()
-        if turn < SHAPE_ROUNDS + HOPEFUL_ROUNDS and len(self.pairs) > FEW_PAIRS:
-            scarce = np.flatnonzero((self.kinds[..., :DIP] > 0.9).sum(axis=(0, 1)) < SCARCE)
-            self.odds[..., scarce] = np.maximum(self.odds[..., scarce], HOPEFUL_ODDS)
+    def _seed_rates(self) -> None:
+        found = (self.kinds[..., :DIP] > THRESHOLDS.found).sum(axis=(0, 1))
+        scarce = np.flatnonzero(found < THRESHOLDS.scarce)
+        self.odds[..., scarce] = np.maximum(self.odds[..., scarce], THRESHOLDS.seed_odds)
 
     def _learn_wiring(self) -> None:
         factors = self.log_factors.reshape(-1, 4)
@@ -156,7 +144,9 @@ class Network:
 
     def _sample(self, turn: int) -> Array:
         """How many pairs each stands for in this round; most for none. Features are preferred."""
-        interest = self.kinds[..., :2].sum(axis=(1, 2)) + self.kinds.sum(axis=(1, 2)) / 4 + 0.05
+        interest = (
+            self.kinds[..., SYNAPSES].sum(axis=(1, 2)) + self.kinds.sum(axis=(1, 2)) / 4 + 0.05
+        )
         chance = np.minimum(interest * max(SAMPLE, interest.size / 30) / interest.sum(), 1)
         golden_steps = (np.arange(chance.size) * 0.7548776662 + turn * 0.6180339887) % 1
         return (golden_steps < chance) / chance
@@ -201,7 +191,7 @@ class Network:
     def _describe(self, rows: Array, sides: Array, found: Evidence) -> None:
         n = self.shapes.n_kernels
         self.onsets[rows, sides] = np.nan
-        which, signs = np.nonzero(found.kinds[:, :2] > 0.005)
+        which, signs = np.nonzero(found.kinds[:, SYNAPSES] > 0.005)
         where = rows[which], sides[which], signs
         posterior = found.templates[which, signs, :n].astype(np.float64)
         by_onset = posterior.reshape(which.size, ONSETS.size, n // ONSETS.size).sum(axis=2)
@@ -213,7 +203,7 @@ class Network:
 
     def _explain(self, threads: Threads) -> None:
         """Regress all curves on paths through the synapses found, on drives, and on one shape."""
-        rows, sides = np.nonzero(self.kinds[..., :2].sum(axis=2) > 0.3)
+        rows, sides = np.nonzero(self.kinds[..., SYNAPSES].sum(axis=2) > THRESHOLDS.makes_paths)
         excess = in_counts(self.kernels[rows, sides], facing(self.levels[rows], sides))
         indirect = indirect_counts(
             self.pairs[rows, sides],
@@ -250,11 +240,12 @@ class Network:
         overlap[0] += 1
         weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)
         weights[:2] = np.clip(weights[:2], 0, [2, 1.3])
+        spread = THRESHOLDS.path_spread
         for rows in self.blocks():
             self.expected[rows] = expected = weights @ regressors(rows)
             # What is left of a strong path, known only roughly, would itself pass for a synapse.
             path = own[rows, 0]
             weighted = self.residual(rows, path)
             change = (weighted * (self.curves[rows] - expected)).sum(axis=1)
-            change /= (weighted * path).sum(axis=1) + PATH_DOUBT**-2
-            self.expected[rows] += change.clip(-2 * PATH_DOUBT, 2 * PATH_DOUBT)[:, None] * path
+            change /= (weighted * path).sum(axis=1) + spread**-2
+            self.expected[rows] += change.clip(-2 * spread, 2 * spread)[:, None] * path

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from .._jit import kernel
-from .._spikes import Array
+from ..core.jit import kernel
+from ..core.spikes import Array
 
 N_DRIVES = 3
 # In hertz. What is faster than this is left to the kernels and the bumps.

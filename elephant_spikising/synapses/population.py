@@ -12,8 +12,8 @@ from itertools import product
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from .._spikes import Array
-from .evidence import SIZES, Prior, size_counts
+from ..core.spikes import Array
+from .evidence import BUMPS, NEGATIVE, SIZES, SYNAPSES, Prior, size_counts
 from .shapes import BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes
 
 DEFAULT_WORTH = 3.0
@@ -56,7 +56,7 @@ def _blended(counts: Array, default: Array) -> Array:
 def _log_normal(centre: Array, spread: Array | float) -> Array:
     """``[kind, size]``. A fall cannot go much past silence, which is a size of 1."""
     weights = np.exp(-0.5 * ((np.log(SIZES)[:, None] - centre) / spread) ** 2).T
-    weights[1::2, SIZES > 1.3] = 0
+    weights[NEGATIVE, SIZES > 1.3] = 0
     return _normalised(weights)
 
 
@@ -205,11 +205,11 @@ def learn_wiring(log_factors: Array, sources: Array, n_units: int) -> Wiring:
     """Learn by EM the rate of each kind of feature and the type of each source."""
     factors = np.exp(np.minimum(log_factors, 300))
     signs = np.array([[1, DALE_EXCEPTIONS], [DALE_EXCEPTIONS, 1]]) / (1 + DALE_EXCEPTIONS)
-    synapse = signs @ factors[:, :2].T
-    synapse_rates, bump_rates = 2 * DEFAULT_RATES[:2], DEFAULT_RATES[2:]
+    synapse = signs @ factors[:, SYNAPSES].T
+    synapse_rates, bump_rates = 2 * DEFAULT_RATES[SYNAPSES], DEFAULT_RATES[BUMPS]
     fractions = np.array([0.5, 0.5])
     for _ in range(40):
-        bumps = factors[:, 2:] @ bump_rates
+        bumps = factors[:, BUMPS] @ bump_rates
         other = 1 - bump_rates.sum() + bumps
         with_synapse = synapse_rates[:, None] * synapse
         likelihood = (1 - synapse_rates[:, None]) * other + with_synapse
@@ -218,12 +218,14 @@ def learn_wiring(log_factors: Array, sources: Array, n_units: int) -> Wiring:
         types = softmax(log_types, axis=0)
         membership = types[:, sources]
         found = membership * with_synapse / likelihood
-        numbers = np.maximum(found.sum(axis=1) - 2, 0) + DEFAULT_RATE_WORTH * DEFAULT_RATES[:2]
+        numbers = (
+            np.maximum(found.sum(axis=1) - 2, 0) + DEFAULT_RATE_WORTH * DEFAULT_RATES[SYNAPSES]
+        )
         synapse_rates = numbers / (membership.sum(axis=1) + DEFAULT_RATE_WORTH / 2)
         synapse_rates = np.minimum(synapse_rates, MAX_RATE)
         free = 1 - found.sum(axis=0)
-        numbers = np.maximum(bump_rates * ((free / other) @ factors[:, 2:]) - 2, 0)
-        numbers += DEFAULT_RATE_WORTH * DEFAULT_RATES[2:]
+        numbers = np.maximum(bump_rates * ((free / other) @ factors[:, BUMPS]) - 2, 0)
+        numbers += DEFAULT_RATE_WORTH * DEFAULT_RATES[BUMPS]
         bump_rates = numbers / (free.sum() + DEFAULT_RATE_WORTH)
         fractions = _normalised(types.sum(axis=1) + 2)
 
@@ -232,6 +234,6 @@ def learn_wiring(log_factors: Array, sources: Array, n_units: int) -> Wiring:
     cavity = np.exp(cavity - logsumexp(cavity, axis=0)).T
     nothing = (1 - cavity @ synapse_rates) * (1 - bump_rates.sum())
     odds = np.empty_like(factors)
-    odds[:, :2] = (cavity * synapse_rates) @ signs / nothing[:, None]
-    odds[:, 2:] = bump_rates / (1 - bump_rates.sum())
+    odds[:, SYNAPSES] = (cavity * synapse_rates) @ signs / nothing[:, None]
+    odds[:, BUMPS] = bump_rates / (1 - bump_rates.sum())
     return Wiring(odds, log_types[0] - log_types[1])

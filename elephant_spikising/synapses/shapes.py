@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from .._spikes import Array
+from ..core.spikes import Array
 
 WINDOW = 40.0
 ONSETS = np.concatenate([np.arange(0.5, 8, 0.5), np.arange(8, 25, 1.0)])

@@ -8,14 +8,12 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import maximum_filter1d
 
-from .._spikes import Array
-from .._threads import Threads
+from ..core.spikes import Array
+from ..core.threads import Threads
+from .evidence import SYNAPSES
 from .network import Network, facing, in_counts, joined
+from .thresholds import THRESHOLDS
 from .whitening import smoothed, whiten
-
-# A synapse is called about four times in five once it stands this many standard errors out.
-DETECTABLE_SCORE = 5.0
-_AMPLE_SCORE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes:
     sources, targets = network.pairs[rows, side], network.pairs[rows, 1 - side]
     levels, n_spikes = facing(network.levels[rows], sides), network.spike_counts[sources]
     kinds = network.kinds[rows, side]
-    probability, sign = kinds[:, :2].sum(axis=1), kinds[:, :2].argmax(axis=1)
+    probability, sign = kinds[:, SYNAPSES].sum(axis=1), kinds[:, SYNAPSES].argmax(axis=1)
 
     # Where there is no synapse, the best-looking shape is noise: the usual one takes its place.
     own = in_counts(network.kernels[rows, side], levels) * (1 - 2 * sign[:, None])
@@ -95,7 +93,7 @@ def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes:
     summer = network.residual(rows, span)
     summer /= (summer * span).sum(axis=1, keepdims=True) / span.sum(axis=1, keepdims=True)
     energy = extra**2 * information[:, 0] / np.maximum(levels.mean(axis=1), 1)
-    ample = (probability * energy / (energy + _AMPLE_SCORE**2))[:, None]
+    ample = (probability * energy / (energy + THRESHOLDS.ample_score**2))[:, None]
     estimator += ample * (summer - (summer * shape).sum(axis=1, keepdims=True) * estimator)
     inflation = (estimator**2).sum(axis=1) * information[:, 0]
     extra = (estimator * response).sum(axis=1)
@@ -113,8 +111,8 @@ def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes:
     # With no coincidence at all, one is still not ruled out.
     sizes.error[rows, side] = np.sqrt(np.maximum(variance, 1)) / n_spikes
 
-    heights = DETECTABLE_SCORE * usual / np.sqrt(information[:, 1:, None])
+    heights = THRESHOLDS.detectable_score * usual / np.sqrt(information[:, 1:, None])
     needed = in_counts(heights * np.array([[1], [-1]]), levels[:, None]).sum(axis=2)
     needed[(heights[:, 1] > 2 * np.sqrt(levels)).any(axis=1), 1] = -np.inf
     sizes.detectable[rows, side] = np.abs(needed) / n_spikes[:, None]
-    return ((probability > 0.5) * extra)[:, None] * shape
+    return ((probability > THRESHOLDS.probable) * extra)[:, None] * shape

@@ -9,8 +9,8 @@ import scipy.fft
 import scipy.linalg
 from scipy.ndimage import convolve1d, gaussian_filter1d
 
-from .._spikes import Array, Spikes
-from .correlograms import Correlograms
+from ..core.spikes import Array, Spikes
+from ..screening.correlograms import Correlograms
 
 # The square root is linearised about an average that holds about this many coincidences.
 COUNTS_AVERAGED = 24.0
@@ -33,7 +33,8 @@ def stabilise(counts: Array) -> Array:
     """Twice the square root of ``[pair, lag]`` counts, in a form that holds for sparse ones too.
 
     The plain root of counts that are mostly 0 or 1 has neither unit variance nor the right mean.
-    Its tangent at a local average has both, and becomes the plain root as counts grow.
+    Its tangent at a local average has both, and becomes the plain root (Bartlett's
+    variance-stabilising transform) as counts grow.
     """
     level = np.maximum(counts.mean(axis=1), 1 / counts.shape[1])
     half_octaves = np.rint(2 * np.log2(COUNTS_AVERAGED / np.sqrt(2 * np.pi) / level)).clip(-2, 10)

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from elephant_spikising._spikes import Spikes
 from elephant_spikising.benchmarks import glm
 from elephant_spikising.benchmarks.__main__ import main
+from elephant_spikising.core.spikes import Spikes
 from tests import reference as ref
 
 

@@ -12,7 +12,6 @@ from elephant_spikising.cli import commands, main
 from elephant_spikising.cli.demo import score
 from elephant_spikising.cli.demo_network import DemoNetwork
 from elephant_spikising.cli.parser import READ_OPTIONS, build_parser
-from elephant_spikising.cli.wording import as_flags
 from tests.examples import driven_pair, five_units, write_plate, write_recording, write_table
 
 EXTRAS = ("matplotlib", "jinja2", "networkx", "h5py", "sklearn", "brian2", "distributed", "dask")
@@ -25,7 +24,7 @@ def spikising(capsys, tmp_path, monkeypatch):
 
     def run(line):
         try:
-            status = main(line.split())
+            status = main(line.split() if isinstance(line, str) else line)
         except SystemExit as exit:
             status = exit.code
         out, error = capsys.readouterr()
@@ -126,9 +125,36 @@ def test_every_reader_option_has_a_flag():
     assert set(READ_OPTIONS) <= set(vars(build_parser().parse_args(["check", "x"])))
 
 
-def test_users_names_are_not_turned_into_flags():
-    untouched = "/data/t_start/bin_size.csv: The unit's id 'time_unit' has several columns. "
-    assert as_flags(untouched + "Give t_stop.") == untouched + "Give --t-stop."
+def test_users_names_are_not_turned_into_flags(spikising, tmp_path):
+    write_recording(tmp_path / "t_start {--well}.csv")
+    error = spikising(["check", "t_start {--well}.csv", "--unit-ids", "time_unit"])[2]
+    assert "t_start {--well}.csv: --unit-ids names 'time_unit'" in error
+
+
+def test_findings_name_flags_here_and_options_in_the_saved_result(spikising, tmp_path):
+    path = write_recording(tmp_path / "a.csv")
+    path.write_text(path.read_text().replace("time (s)", "time"))
+    for _ in ("made", "kept"):
+        out = spikising("fit a.csv -o out --synapses-only --no-report")[1]
+        assert "Give --time-unit to confirm" in " ".join(out.split())
+    findings = es.load_connectivity("out/result.npz").diagnostics.findings
+    assert "Give time_unit to confirm" in findings[0].message
+
+
+def test_synapses_only(spikising, tmp_path):
+    write_plate(tmp_path / "plate.csv")
+    status, out, error = spikising("fit plate.csv -o out --synapses-only")
+    assert (status, error.count("only one unit")) == (3, 1)
+    assert "converged" not in out
+    assert pd.read_csv("out/B2/synaptic_edges.csv")["source"].tolist() == ["B2_11"]
+    assert pd.read_csv("out/summary.csv")["converged"].isna().all()
+    assert sorted(path.name for path in (tmp_path / "out/B2").iterdir()) == [
+        *("provenance.json", "report.html", "result.npz", "synaptic_edges.csv", "units.csv")
+    ]
+    assert "2 kept" in spikising("fit plate.csv -o out --synapses-only")[1]
+    assert "with other settings" in spikising("fit plate.csv -o out")[2]
+    error = spikising("fit plate.csv -o other --synapses-only --bin-size 5ms")[2]
+    assert "--bin-size is no option of the search for synapses" in error
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 from elephant_spikising import DataWarning, read_spiketrains, to_spiketrains
-from elephant_spikising.findings import from_annotations
+from elephant_spikising.core.findings import from_annotations
 
 
 class Outcome:

@@ -9,8 +9,8 @@ import elephant_spikising as es
 from elephant_spikising.model import likelihood as row
 from elephant_spikising.model.binning import bin_spikes
 from elephant_spikising.model.emission import exposures
-from elephant_spikising.parameters import to_model
 from elephant_spikising.recording import prepare_recording
+from elephant_spikising.result.parameters import to_model
 from tests import reference
 
 SIZE = 0.01

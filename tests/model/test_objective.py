@@ -7,13 +7,12 @@ from numpy.testing import assert_allclose
 from scipy.special import entr
 
 import elephant_spikising as es
-from elephant_spikising._threads import SERIAL
-from elephant_spikising.model import activity
+from elephant_spikising.core.threads import SERIAL
 from elephant_spikising.model.binning import bin_spikes
-from elephant_spikising.model.latent import e_step_named
+from elephant_spikising.model.e_steps import activity, e_step_named
 from elephant_spikising.model.objective import evaluate
-from elephant_spikising.parameters import to_model
 from elephant_spikising.recording import prepare_recording
+from elephant_spikising.result.parameters import to_model
 from tests import reference
 
 EPOCHS = [(0.0, 11.0), (12.005, 14.0)]
@@ -69,7 +68,7 @@ def test_the_gradient_is_that_of_the_free_energy_at_fixed_states(e_step, dtype, 
     model, unit, step = to_model(parameters), 2, 1e-7
     bins = bin_spikes(prepare_recording(trains, EPOCHS * pq.s).spikes, 0.01, dtype)
     bins = replace(bins, even_start=True)
-    inferred = e_step_named(e_step)(bins, model, SERIAL)
+    inferred = e_step_named(e_step).infer(bins, model, SERIAL)
     (found,) = evaluate(inferred, model, np.array([unit]), SERIAL).gradient
     states = reference.states(trains, parameters, epochs=EPOCHS * pq.s, e_step=e_step)
 

@@ -1,8 +1,12 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import elephant_spikising as es
+from elephant_spikising.model.priors import Penalties, Prior
+from elephant_spikising.report.methods import paragraph
 from tests.reference import example, fit
 
 
@@ -59,3 +63,17 @@ def test_a_firmer_emission_prior_holds_the_rates_nearer_their_start():
 def test_a_bad_setting_is_named(kind, name, value):
     with pytest.raises(ValueError, match=name):
         kind(**{name: value})
+
+
+def test_a_new_prior_is_one_class():
+    @dataclass(frozen=True)
+    class OnlyExcitation(Prior):
+        _name = "an excitatory prior"
+        negative_penalty: float = 1e4
+
+        def _penalties(self, types):
+            return Penalties(0.0, self.negative_penalty, 0.0)
+
+    result = fit(example()[1], prior=OnlyExcitation())
+    assert result.coupling_matrix.min() == 0 > couplings(None).min()
+    assert "an excitatory prior on the couplings (negative penalty 10000)" in paragraph(result)

@@ -6,17 +6,18 @@ import pytest
 import quantities as pq
 
 import elephant_spikising as es
-from elephant_spikising._spikes import Spikes
-from elephant_spikising._threads import SERIAL
-from elephant_spikising.design import Design, Inputs
+from elephant_spikising.core.spikes import Spikes
+from elephant_spikising.core.threads import SERIAL
+from elephant_spikising.couplings.inputs import Design, Inputs
 from elephant_spikising.model import shared_input, uncertainty
 from elephant_spikising.model.binning import bin_spikes
 from elephant_spikising.model.curvature import input_moments
-from elephant_spikising.model.latent import forward
+from elephant_spikising.model.e_steps import FORWARD
 from elephant_spikising.model.objective import evaluate
-from elephant_spikising.parameters import to_model
+from elephant_spikising.model.shared_input import Windows
 from elephant_spikising.recording import prepare_recording
 from elephant_spikising.recording.covariates import Covariates
+from elephant_spikising.result.parameters import to_model
 from tests import reference as ref
 
 TRAINS = tuple(np.sort(np.random.default_rng(k).uniform(0, 15, 400)) for k in range(3))
@@ -24,12 +25,12 @@ TRAINS = tuple(np.sort(np.random.default_rng(k).uniform(0, 15, 400)) for k in ra
 
 def columns(trains=TRAINS, epochs=((0, 15),)):
     spikes = Spikes(trains, np.array([[0.0, 15.0]])).during(epochs)
-    return shared_input.population_columns(bin_spikes(spikes, 0.01))
+    return shared_input.population_columns(bin_spikes(spikes, 0.01), Windows())
 
 
 def test_the_population_is_counted_in_the_bins_before():
     counts, found = np.histogram(np.concatenate(TRAINS), 1500, (0, 15))[0], columns()
-    assert found.shape[1] == len(shared_input.POPULATION_NAMES)
+    assert found.shape[1] == len(Windows().names)
     for t in (1, 5, 200, 1499):
         logs = [np.log1p(w * counts[:t][-w:].mean()) for w in (1, 2, 4, 8, 32, 128, 1024)]
         np.testing.assert_allclose(found[t, :9], [counts[t - 1], counts[t - 1] > 0, *logs])
@@ -39,8 +40,10 @@ def test_the_population_is_counted_in_the_bins_before():
 def test_each_unit_sees_the_others_and_itself_apart(dtype, error):
     spikes = Spikes(TRAINS, np.array([[0.0, 15.0]])).during([(0, 12), (12, 15)])
     bins = bin_spikes(spikes, 0.01, dtype)
-    bins = replace(bins, population=shared_input.count_population(bins, 0, np.full(13, 2.0)))
-    common = (shared_input.population_columns(bins)[1100:] - 0.5) / 2
+    bins = replace(
+        bins, population=shared_input.count_population(bins, Windows(), 0, np.full(13, 2.0))
+    )
+    common = (shared_input.population_columns(bins, Windows())[1100:] - 0.5) / 2
     departures = shared_input.departures(bins, slice(1100, 1500), np.array([1]))
     inputs = np.vstack([np.zeros((3, 400), dtype), common.T])
     (found,) = shared_input.own_columns(departures, inputs, 1)
@@ -59,7 +62,7 @@ def test_the_slopes_and_information_of_these_weights_match_finite_differences():
     bins = Design.of(recording, Inputs.of(recording, Covariates(), True), 0.01, np.float64).bins
     weights = np.random.default_rng(0).normal(0, 0.1, (3, bins.covariates.shape[1]))
     model = to_model(replace(ref.network(3), covariate_weights=weights))
-    activity, unit = forward(bins, model), np.array([1])
+    activity, unit = FORWARD.infer(bins, model), np.array([1])
 
     def moved(column, size):
         change = np.zeros_like(model.weights)
@@ -110,7 +113,7 @@ def test_the_moments_of_the_inputs_are_those_of_each_units_own_columns():
     bins = Design.of(recording, Inputs.of(recording, Covariates(), True), 0.01, np.float64).bins
     weights = np.zeros((3, bins.covariates.shape[1]))
     model, units = to_model(replace(ref.network(3), covariate_weights=weights)), np.arange(3)
-    (block,) = forward(bins, model).map(lambda block: block, SERIAL)
+    (block,) = FORWARD.infer(bins, model).map(lambda block: block, SERIAL)
     m, residuals = np.random.default_rng(0).random((2, 3, bins.n_bins))
     _, first, second, _ = input_moments(block, block.fields, units, m, residuals)
     inputs, p = np.tile(block.inputs, (3, 1, 1)), m - residuals

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import elephant_spikising as es
-from elephant_spikising.io.result import VERSION
+from elephant_spikising.result.schema import VERSION
 from tests.reference import quietly
 from tests.released import readings
 

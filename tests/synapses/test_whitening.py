@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from elephant_spikising._spikes import Spikes
-from elephant_spikising.synapses.correlograms import count_lags
+from elephant_spikising.core.spikes import Spikes
+from elephant_spikising.screening.correlograms import count_lags
 from elephant_spikising.synapses.whitening import innovation_filters, stabilise, whiten
 
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._extras import require
-from ..._spikes import Array
+from ...core.extras import require
+from ...core.spikes import Array
 from ..files import Options, damaged
 from .headings import matching
 from .numerals import is_missing, is_number

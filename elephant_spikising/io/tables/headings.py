@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from ...core.messages import phrase
 from ..clock import SAMPLES, named_clock
 from ..source import Clock, listing
 
@@ -85,7 +86,11 @@ def find(headings: Sequence[str], role: str) -> int | None:
             return known[max(known)]
     if len(found) > 1 and role in ("time", "unit"):
         raise ValueError(
-            f"Each of {listing(headings[index] for index in found)} could hold the spikes' "
-            f"{role}s. Keep one, or give read_spiketrains columns=(unit, time)."
+            phrase(
+                "Each of {headings} could hold the spikes' {role}s. Keep one, or give "
+                "{read_spiketrains |}{--columns unit time}.",
+                headings=listing(headings[index] for index in found),
+                role=role,
+            )
         )
     return found[0] if found else None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ..._spikes import Array
-from ...findings import Finding
+from ...core import catalogue
+from ...core.messages import phrase
+from ...core.spikes import Array
 from ..clock import named_clock
 from ..padding import ascends
 from ..source import Source, Unit, group_rows, listing
@@ -11,7 +12,7 @@ from .headings import find, matching, time_clock
 from .long import read_long
 from .numerals import is_missing, is_number
 from .table import Table, without_margins
-from .wide import UNCLEAR, read_unheaded, read_wide
+from .wide import read_unheaded, read_wide, unclear
 
 
 def read_table(table: Table) -> Source:
@@ -32,8 +33,12 @@ def _given(table: Table, column: str | int) -> int:
         found = [k for k, x in enumerate(table.headings) if x.casefold() == column.casefold()]
     if len(found) != 1:
         raise ValueError(
-            f"columns names {column!r}, which is not one column of {listing(table.headings)}. "
-            "Give headings, or positions from 0."
+            phrase(
+                "{--columns} names {column!r}, which is not one column of {headings}. Give "
+                "headings, or positions from 0.",
+                column=column,
+                headings=listing(table.headings),
+            )
         )
     return found[0]
 
@@ -60,9 +65,7 @@ def _read_recognised(table: Table) -> Source:
     # Single letters may just be the names of units.
     telling = [index for index in (unit, time) if index is not None and len(headings[index]) > 1]
     if telling or has_words:
-        raise ValueError(
-            f"Found no spike times with their units among {listing(table.headings)}. {UNCLEAR}"
-        )
+        raise unclear(f"Found no spike times with their units among {listing(table.headings)}.")
     return read_wide(table)
 
 
@@ -85,14 +88,10 @@ def _read_two_columns(table: Table, unit: int | None, time: int | None) -> Sourc
         return None
     source = read_long(table, ids, 1 - ids)
     if time is None and not all(ascends(each.times) for each in source.units):
-        raise ValueError(f"Column {2 - ids} is not in order, so may not hold times. {UNCLEAR}")
+        raise unclear(f"Column {2 - ids} is not in order, so may not hold times.")
     if time is not None and all(isinstance(x.id, int) and x.id < 2 for x in source.units):
-        raise ValueError(f"Column {ids + 1} may hold ids or binned spike counts. {UNCLEAR}")
-    message = (
-        f"Took column {ids + 1} for the units and column {2 - ids} for the times, by their "
-        "values. Give columns=(unit, time) to confirm or correct this."
-    )
-    source.findings.append(Finding("assumed_layout", message))
+        raise unclear(f"Column {ids + 1} may hold ids or binned spike counts.")
+    source.findings.append(catalogue.GUESSED_COLUMNS(first=ids + 1, second=2 - ids))
     return source
 
 

@@ -7,8 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._spikes import Array
-from ...findings import Finding, UnitId, name_units
+from ...core import catalogue
+from ...core.findings import Finding, UnitId
+from ...core.messages import phrase
+from ...core.spikes import Array
 from ..clock import named_clock
 from ..padding import ascends
 from ..source import UNSORTED, Clock, Source, Unit, group_rows, listing
@@ -48,9 +50,7 @@ def read_long(table: Table, unit: int, time: int) -> Source:
         silent = own.size == 1 and _is_blank(table.columns[time][own[0]])
         source.units.append(Unit(unit_id, times[own[:0] if silent else own], annotations))
 
-    if disputed:
-        message = f"{name_units(disputed)}: the rows disagree on the label, so it was left blank."
-        source.findings.append(Finding("mixed_labels", message, tuple(disputed)))
+    source.findings += catalogue.MIXED_LABELS.about(disputed)
     source.findings += _similar_ids(rows)
     return source
 
@@ -67,13 +67,7 @@ def _similar_ids(unit_ids: Iterable[UnitId]) -> list[Finding]:
     for unit_id in unit_ids:
         spellings.setdefault("".join(str(unit_id).casefold().split()), []).append(unit_id)
     alike = [unit_id for group in spellings.values() if len(group) > 1 for unit_id in group]
-    if not alike:
-        return []
-    message = (
-        f"{name_units(alike)}: the ids differ only in case or spacing, and were kept apart. "
-        "If they name one unit, spell them alike."
-    )
-    return [Finding("similar_ids", message, tuple(alike))]
+    return catalogue.SIMILAR_IDS.about(alike)
 
 
 def _is_blank(cell: object) -> bool:
@@ -119,11 +113,7 @@ def _rows_by_unit(
                 for place, own in part.items()
             }
             heading = table.headings[columns[annotation]]
-            message = (
-                f"The same ids occur with several values of {heading!r}, so each pair was taken "
-                f"for a unit, such as {next(iter(rows))!r}. If that is wrong, remove the column."
-            )
-            findings.append(Finding("joined_ids", message))
+            findings.append(catalogue.JOINED_IDS(heading=heading, example=next(iter(rows))))
     return rows
 
 
@@ -146,8 +136,11 @@ def _check_one_clock(table: Table, times: Array, unit: int) -> None:
     spans = sorted((np.nanmin(x), np.nanmax(x)) for x in trials if not np.isnan(x).all())
     if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
         raise ValueError(
-            f"The times of different values of {table.headings[index]!r} overlap, so they are not "
-            "one recording. Convert each with to_spiketrains, and pass them as Elephant Trials."
+            phrase(
+                "The times of different values of {heading!r} overlap, so they are not one "
+                "recording. Convert each with {to_spiketrains}, and pass them as Elephant Trials.",
+                heading=table.headings[index],
+            )
         )
 
 

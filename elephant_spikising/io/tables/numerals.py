@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._spikes import Array
+from ...core.messages import phrase
+from ...core.spikes import Array
 
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-")
 
@@ -65,8 +66,11 @@ def parse_numbers(
         index = max(misfits.values())
         if is_number(words[index]):
             raise ValueError(
-                f"{quote(index)} does not have the decimal mark of the other times, or the one "
-                "given as decimal. Use one mark throughout."
+                phrase(
+                    "{cell} does not have the decimal mark of the other times, or the one given "
+                    "as {--decimal}. Use one mark throughout.",
+                    cell=quote(index),
+                )
             )
         raise ValueError(f"{quote(index)} is not a number. Correct or remove it.")
     mark = marks[0] if len(marks) == 1 else _likely_mark(words, separator, quote)
@@ -88,6 +92,11 @@ def _likely_mark(words: list[str], separator: str | None, quote: Callable[[int],
     elif mark == "." and separator != ";" and not any(words[k].endswith("0") for k in marked):
         return mark
     raise ValueError(
-        f"{quote(marked[0])} is ambiguous: {mark!r} may mark decimals or thousands. Give "
-        f"decimal={mark!r} for decimals, or decimal={'.,'.strip(mark)!r} for thousands."
+        phrase(
+            "{cell} is ambiguous: {mark!r} may mark decimals or thousands. Give "
+            "{--decimal=}{mark!r} for decimals, or {--decimal=}{other!r} for thousands.",
+            cell=quote(marked[0]),
+            mark=mark,
+            other=".,".strip(mark),
+        )
     )

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._spikes import Array
-from ...findings import Finding
+from ...core import catalogue
+from ...core.findings import Finding
+from ...core.messages import phrase
+from ...core.spikes import Array
 from ..clock import named_clock
 from ..files import Options
 from ..source import Clock, listing
@@ -159,8 +161,10 @@ def _header_by_shape(head: list[list[str]]) -> tuple[int | None, int]:
     }
     if not words_in:
         raise ValueError(
-            "There is no table of spike times here. For any other layout, load the times "
-            "yourself and pass them to to_spiketrains."
+            phrase(
+                "There is no table of spike times here. For any other layout, load the times "
+                "yourself and pass them to {to_spiketrains}."
+            )
         )
     usual = Counter(reversed(words_in.values())).most_common(1)[0][0]
     data = [index for index, words in words_in.items() if words == usual]
@@ -241,5 +245,4 @@ def _without_notes(body: Grid) -> tuple[Grid, list[Finding]]:
         notes.insert(0, " ".join(cells))
     if not notes:
         return body, []
-    message = f"Took the last rows for notes, not for spikes: {listing(notes, 3)}."
-    return body.rows(slice(end)), [Finding("rows_skipped", message)]
+    return body.rows(slice(end)), [catalogue.ROWS_SKIPPED(rows=listing(notes, 3))]

@@ -6,15 +6,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._spikes import Array
-from ...findings import Finding, name_units
+from ...core import catalogue
+from ...core.messages import phrase
+from ...core.spikes import Array
 from ..padding import ascends, mostly_repeats, strip_blanks
 from ..source import Source, Unit, listing, plain_ids
 from .headings import split_heading
 from .numerals import is_missing, is_number
 from .table import Table
 
-UNCLEAR = "Head the columns 'unit' and 'time', give columns=(unit, time), or use to_spiketrains."
+
+def unclear(problem: str) -> ValueError:
+    """The error for a table whose layout the reader will not guess."""
+    remedy = (
+        "Head the columns 'unit' and 'time', give {--columns unit time}, or use {to_spiketrains}."
+    )
+    return ValueError(phrase("{problem} " + remedy, problem=problem))
 
 
 def read_wide(table: Table) -> Source:
@@ -32,8 +39,11 @@ def read_wide(table: Table) -> Source:
     stated = set(filter(None, clocks))
     if len(stated) > 1 and (bracketed or all(clocks)):
         raise ValueError(
-            f"The headings mix time units ({listing(sorted(clock.name for clock in stated))}). "
-            "Convert the columns to one, or pass each with its unit to to_spiketrains."
+            phrase(
+                "The headings mix time units ({units}). Convert the columns to one, or pass each "
+                "with its unit to {to_spiketrains}.",
+                units=listing(sorted(clock.name for clock in stated)),
+            )
         )
     if not (bracketed or all(clocks)):
         names, stated = tuple(table.headings), set()
@@ -45,11 +55,7 @@ def read_wide(table: Table) -> Source:
     source.clock = stated.pop() if stated else None
     unordered = [unit.id for unit in source.units if not ascends(unit.times)]
     if 2 * len(unordered) > len(names):
-        message = (
-            f"{name_units(unordered)}: each column was taken for a unit's spike times, but these "
-            "are not in order. Check that the table holds spike times."
-        )
-        source.findings.append(Finding("assumed_layout", message, tuple(unordered)))
+        source.findings.append(catalogue.UNORDERED_COLUMNS(unordered))
     return source
 
 
@@ -59,7 +65,7 @@ def read_unheaded(table: Table) -> Source:
     if len(table.columns) > 1 and not any(is_number(cell) or is_missing(cell) for cell in first):
         rows = np.stack(table.numbers(range(1, len(table.columns))), axis=1)
         if rows.shape[1] < 2 or len(set(first)) < len(first) or not all(map(ascends, rows)):
-            raise ValueError(f"The table has no header, and its layout is unclear. {UNCLEAR}")
+            raise unclear("The table has no header, and its layout is unclear.")
         return _source(first, list(rows))
 
     matrix = np.stack(table.numbers(range(len(table.columns))), axis=1)
@@ -86,10 +92,10 @@ def read_unheaded(table: Table) -> Source:
     elif across and (top.size > 3 or len(matrix) <= 3):
         trains, layout = list(matrix), "each line for a unit"
     else:
-        raise ValueError(f"The table has no header, and its layout is unclear. {UNCLEAR}")
+        raise unclear("The table has no header, and its layout is unclear.")
     starts_whole = whole[:, 0].all() and matrix[:, 0].any()
     if len(matrix) > 1 and max(matrix.shape) > 3 and starts_whole and fractional.any():
-        raise ValueError(f"The first column may hold ids or spike times. {UNCLEAR}")
+        raise unclear("The first column may hold ids or spike times.")
     return _assumed(_source(range(len(trains)), trains), f"{layout}, numbered from 0")
 
 
@@ -108,12 +114,11 @@ def _check_none_holds_ids(units: Sequence[Unit]) -> None:
     for unit in whole if len(whole) < len(units) else []:
         values = unit.times[unit.times > 0]
         if values.size >= 10 or np.unique(values).size < values.size:
-            raise ValueError(f"Column {unit.id!r} seems to hold ids, not spike times. {UNCLEAR}")
+            raise unclear(f"Column {unit.id!r} seems to hold ids, not spike times.")
 
 
 def _assumed(source: Source, what: str) -> Source:
-    message = f"The table has no header of names, so the reader took {what}."
-    source.findings.append(Finding("assumed_layout", message))
+    source.findings.append(catalogue.UNHEADED_TABLE(layout=what))
     return source
 
 
@@ -121,8 +126,7 @@ def _source(names: Sequence[object], trains: Sequence[Array]) -> Source:
     units = [Unit(*pair) for pair in zip(plain_ids(names), map(strip_blanks, trains), strict=True)]
     for unit in units:
         if mostly_repeats(unit.times):
-            raise ValueError(
-                f"The values of {unit.id!r} repeat as ids or counts do, not as spike times. "
-                + UNCLEAR
+            raise unclear(
+                f"The values of {unit.id!r} repeat as ids or counts do, not as spike times."
             )
     return Source(units, may_be_padded=True)

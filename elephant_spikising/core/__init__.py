@@ -1,0 +1,1 @@
+"""What every layer may use: spikes, units, threads, compilation, files, messages and findings."""

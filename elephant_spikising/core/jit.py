@@ -1,0 +1,35 @@
+"""The one way in which kernels are compiled.
+
+A kernel calls only kernels of its own file, because numba's cache does not notice a change in
+another; `model._elementary` is the one exception. Kernels are serial and release the GIL;
+`threads` runs them side by side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # What vectorised sums need, without the flags that assume away NaN and infinity.
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+
+
+def inlined(function: Function) -> Function:
+    """Arithmetic on single values, compiled into the loops that call it so that they vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and cache on disk wherever a folder is writable."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**_OPTIONS)(function))

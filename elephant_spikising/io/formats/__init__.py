@@ -1,0 +1,1 @@
+"""A module per format. Each is found by itself, and declares its reader with `reads`."""

@@ -1,0 +1,56 @@
+"""Spike lists exported by Axion's software for multiwell plates."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from ...recording.trials import PLATE_NAME
+from ..source import Source
+from ..tables.cells import HEAD
+from ..tables.headings import find, matching
+from ..tables.long import read_long
+from ..tables.table import Table
+
+_DURATION = r"(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?"
+
+
+def is_axion(table: Table) -> bool:
+    """Whether a table has times and electrodes, the latter named by their wells."""
+    electrodes = [k for k, heading in enumerate(table.headings) if heading.lower() == "electrode"]
+    if len(electrodes) != 1 or not matching(table.headings, "time"):
+        return False
+    # Units sorted from the electrodes make it an ordinary table.
+    first = next(filter(None, table.columns[electrodes[0]][:HEAD].tolist()), "")
+    return matching(table.headings, "unit") == electrodes and bool(PLATE_NAME.fullmatch(first))
+
+
+def read_axion(table: Table) -> Source:
+    """Read the spikes, which share their first rows with two columns of settings."""
+    if any(re.match(r"size|duration", heading, re.IGNORECASE) for heading in table.headings):
+        raise ValueError("This is Axion's list of bursts. Read the file that ends _spike_list.csv.")
+    columns = [find(table.headings, role) or 0 for role in ("unit", "time")]
+    spikes = table.keep(columns)
+    source = read_long(spikes, 0, 1)
+    for unit in source.units:
+        if not (unit.times.size and PLATE_NAME.fullmatch(str(unit.id))):
+            row = (spikes.columns[0] == unit.id).argmax()
+            raise ValueError(
+                f"{table.where(row)}: the spike of {unit.id!r} needs a time, and an electrode "
+                "such as B2_13. Check that the file is complete."
+            )
+    if section := _section(table):
+        source.suggest_window(*section)
+    return replace(source, may_be_padded=False, findings=source.findings + table.findings)
+
+
+def _section(table: Table) -> tuple[float, float] | None:
+    """The stretch that was run, from a setting such as "0s to 18m2s"."""
+    beside = zip(*(column[:HEAD].tolist() for column in table.columns[:2]), strict=True)
+    for name, value, *_ in [*table.titles, *beside]:
+        found = re.fullmatch(f"{_DURATION}to{_DURATION}", value.lower().replace(" ", ""))
+        if found and name.lower() == "actual file section run":
+            parts = [float(part or 0) for part in found.groups()]
+            start, stop = (3600 * h + 60 * m + s for h, m, s in (parts[:3], parts[3:]))
+            return start, stop
+    return None

@@ -1,0 +1,94 @@
+"""Neo's own objects, and the formats that Neo reads correctly."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from ...core.extras import require
+from ...core.messages import phrase
+from ...core.units import magnitude, seconds
+from ...recording.trials import as_trials
+from ..clock import steps_per_second
+from ..files import Options, damaged
+from ..recognition import Clues, open_hdf5, reads
+from ..source import SECONDS, Source, Unit, text
+
+
+def from_neo(objects: Any) -> Source:
+    """Spike trains, a Segment or a Block of one, each train observed in its own window."""
+    trials = as_trials(objects)
+    if len(trials) > 1:
+        raise ValueError(
+            phrase(
+                "There are {n} segments, each with its own times. Pass the neo.Block straight to "
+                "the analysis, which takes them as trials, or one to {to_spiketrains}.",
+                n=len(trials),
+            )
+        )
+    units = []
+    for unit_id, train in trials[0].items():
+        window = [seconds(train.t_start, "t_start"), seconds(train.t_stop, "t_stop")]
+        observed = train.annotations.get("observed")
+        observed = (
+            window
+            if observed is None
+            else magnitude(observed, pq.s, "observed").clip(window[0], window[1])
+        )
+        annotations = {
+            key: value.item() if isinstance(value, np.generic) else value
+            for key, value in train.annotations.items()
+            if key not in ("nix_name", "observed")
+        }
+        divisor = steps_per_second(seconds(train.units, "A spike train's unit"))
+        units.append(
+            Unit(unit_id, train.magnitude, annotations, np.reshape(observed, (-1, 2)), divisor)
+        )
+    return Source(units, SECONDS)
+
+
+def _is_nix(clues: Clues) -> bool:
+    with open_hdf5(clues.path) as file:
+        return text(file.attrs.get("format")) == "nix"
+
+
+@reads("hdf5", _is_nix)
+def read_nix(path: Path, options: Options) -> Source:
+    """Read the spike trains of a NIX file that Neo wrote."""
+    options.check_size(path.stat().st_size)
+    require("nixio", "io")
+    with damaged("Neo cannot read this NIX file"), neo.io.NixIO(str(path), mode="ro") as reader:
+        blocks = reader.read_all_blocks()
+    segments = [each for block in blocks for each in block.segments if len(each.spiketrains)]
+    if not segments:
+        raise ValueError("The NIX file has no spike trains.")
+    return from_neo(segments)
+
+
+@reads("file", lambda clues: clues.start.startswith(b"NEX1"))
+def read_nex(path: Path, options: Options) -> Source:
+    """Read a NeuroExplorer file's neurons, but not the waveforms that repeat their spikes."""
+    with damaged("The NeuroExplorer file is truncated or damaged"):
+        reader = neo.rawio.NeuroExplorerRawIO(str(path))
+        reader.parse_header()
+    channels = reader.header["spike_channels"]
+    neurons = np.flatnonzero(channels["wf_units"] == "")
+    counts = {index: int(reader.spike_count(0, 0, index)) for index in neurons}
+    if not counts:
+        raise ValueError("The NeuroExplorer file has no neuron variables.")
+    options.check_size(4 * sum(counts.values()))
+    units = []
+    for index, count in counts.items():
+        with damaged("The NeuroExplorer file is truncated or damaged"):
+            ticks = reader.get_spike_timestamps(0, 0, index, None, None)
+        if ticks.size != count:
+            raise ValueError("The NeuroExplorer file is truncated. Copy or export it again.")
+        name = text(channels["name"][index]).partition("\0")[0]
+        units.append(Unit(name, reader.rescale_spike_timestamp(np.array(ticks), "float64")))
+    source = Source(units, SECONDS)
+    source.suggest_window(reader.segment_t_start(0, 0), reader.segment_t_stop(0, 0))
+    return source

@@ -1,0 +1,98 @@
+"""Which units to return: by id, curation label and well."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..core import catalogue
+from ..core.findings import Finding, name_units
+from ..core.messages import phrase
+from ..recording.trials import PLATE_NAME
+from .source import Unit, listing, natural_key, text
+
+UNLABELLED = "unlabelled"
+
+
+def in_natural_order(units: Sequence[Unit]) -> list[Unit]:
+    """The units sorted by id, which must name one unit each."""
+    counts = Counter(unit.id for unit in units)
+    if "" in counts:
+        raise ValueError("A unit has a blank id. Give every unit one.")
+    if repeated := [unit_id for unit_id, count in counts.items() if count > 1]:
+        raise ValueError(f"{name_units(repeated)}: the id is repeated. Give each unit its own.")
+    return sorted(units, key=lambda unit: natural_key(unit.id))
+
+
+def mark_wells(units: Sequence[Unit]) -> None:
+    """Note the wells of units that are all named as on a multiwell plate, such as B2_13."""
+    matches = [match for unit in units if (match := PLATE_NAME.fullmatch(str(unit.id)))]
+    if len(matches) == len(units):
+        for unit, match in zip(units, matches, strict=True):
+            unit.annotations.setdefault("well", match[2].upper())
+            unit.annotations.setdefault("channel_id", match[1])
+
+
+def choose_units(
+    units: list[Unit], unit_ids: Any, labels: Any, well: Any
+) -> tuple[list[Unit], list[Finding]]:
+    """The units that meet all the options given. Noise is left out unless asked for."""
+    findings = []
+    if unit_ids is not None:
+        present, wanted = dict.fromkeys(str(unit.id) for unit in units), _names(unit_ids)
+        if missing := [name for name in wanted if name not in present]:
+            raise ValueError(
+                phrase(
+                    "{--unit-ids} names {missing}, but the ids are {ids}.",
+                    missing=listing(missing),
+                    ids=listing(unit.id for unit in units),
+                )
+            )
+        units = [unit for unit in units if str(unit.id) in wanted]
+    if well is not None:
+        units = _having(units, "well", phrase("{--well}"), _names(well))
+    if labels is not None:
+        units = _having(units, "quality", phrase("{--labels}"), _names(labels))
+    elif unit_ids is None and (noise := [x.id for x in units if _value(x, "quality") == "noise"]):
+        units = [unit for unit in units if _value(unit, "quality") != "noise"]
+        findings.append(catalogue.NOISE_LEFT_OUT(noise))
+        if not units:
+            raise ValueError(findings[-1].message)
+    if not units:
+        raise ValueError(phrase("{--unit-ids} is empty, so there is no unit to read."))
+    return units, findings
+
+
+def _having(units: list[Unit], annotation: str, option: str, names: Iterable[str]) -> list[Unit]:
+    wanted = {name.casefold().replace("unlabeled", UNLABELLED) for name in names}
+    chosen = [unit for unit in units if _value(unit, annotation) in wanted]
+    if chosen:
+        return chosen
+    present = {text(unit.annotations.get(annotation)) or UNLABELLED for unit in units}
+    if present == {UNLABELLED}:
+        raise ValueError(
+            phrase(
+                "The units have no {option} to choose by. Leave {flag} out.",
+                option=str(option),
+                flag=option,
+            )
+        )
+    known = listing(sorted(present, key=natural_key), 24)
+    raise ValueError(
+        phrase(
+            "No unit matches {option}{=| }{names}. Choose from {known}.",
+            option=option,
+            names=listing(names),
+            known=known,
+        )
+    )
+
+
+def _value(unit: Unit, annotation: str) -> str:
+    return text(unit.annotations.get(annotation)).casefold() or UNLABELLED
+
+
+def _names(option: Any) -> dict[str, None]:
+    several = isinstance(option, Iterable) and not isinstance(option, str | bytes)
+    return dict.fromkeys(text(value) for value in (option if several else [option]))

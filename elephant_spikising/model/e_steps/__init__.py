@@ -1,0 +1,16 @@
+"""E-steps: each unit's probability of being active in each bin (the paper's m)."""
+
+from __future__ import annotations
+
+from .forward import Forward
+from .forward_backward import ForwardBackward
+from .interface import EStep
+
+FORWARD = Forward()
+_E_STEPS = {each.name: each for each in (FORWARD, ForwardBackward())}
+
+
+def e_step_named(name: str) -> EStep:
+    if name not in list(_E_STEPS):
+        raise ValueError(f"e_step must be {' or '.join(map(repr, _E_STEPS))}, not {name!r}.")
+    return _E_STEPS[name]

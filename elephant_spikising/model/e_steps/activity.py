@@ -1,0 +1,207 @@
+"""The states of an E-step and the fields that follow from them, a block of bins at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.special import logit
+
+from ...core.spikes import Array
+from ...core.threads import SERIAL, Threads
+from ..binning import Bins
+from ..likelihood import observation_field
+from ..recursion import join_lanes, run_lanes
+from ..shared_input import Departures, add_departures, departures, weigh_departures
+from ..state import Emission, Model
+
+# Blocks past this many bytes are worked out again when needed, from the state before them.
+CACHE_BYTES = 512 * 2**20
+
+Result = TypeVar("Result")
+
+
+class Fields(NamedTuple):
+    """The log-odds of some units' states in a block, each as ``[unit, bin]``."""
+
+    mean_field: Array  # eta
+    observation: Array  # what the bin's own spikes add
+    baseline: Array  # per unit, the log-likelihood if it were never active
+    departures: Departures
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some consecutive bins of an E-step; the last axis of each array runs along them.
+
+    Attributes
+    ----------
+    history
+        m of the bin before the block, and then of its own.
+    fields
+        Those of all units under the E-step's model, if they have just been worked out.
+    """
+
+    bins: Bins
+    span: slice
+    history: Array
+    fields: Fields | None = None
+
+    @property
+    def states(self) -> Array:
+        return self.history[:, 1:]
+
+    @cached_property
+    def follows(self) -> Array:
+        """1, or 0 where an epoch starts. The inputs of such a bin mean nothing."""
+        return (~self.bins.first[self.span]).astype(self.bins.dtype)
+
+    @cached_property
+    def inputs(self) -> Array:
+        """m of the bin before, then this bin's covariates."""
+        before, covariates = self.history[:, :-1], self.bins.covariates[self.span]
+        return np.vstack([before, covariates.T]) if covariates.size else before
+
+    def weigh(self, weights: Array, fields: Fields) -> Array:
+        """``[unit, input]``: each unit's inputs, summed over bins with its own weights."""
+        sums = weights @ self.inputs.T
+        weigh_departures(sums, weights, fields.departures)
+        return sums
+
+
+@dataclass(eq=False)
+class Activity:
+    """An E-step, handed out block by block.
+
+    The forward one is worked out during the first `map`, so that its function can use each block
+    while that is still in the processor's cache.
+
+    Attributes
+    ----------
+    stored
+        Per block, the states of the bin before it and then, if there was room, of its own.
+    stationary
+        Whether the E-step reached its fixed point.
+    """
+
+    bins: Bins
+    model: Model
+    stored: list[Array] | None = None
+    stationary: bool = True
+
+    def map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
+        """Apply a function to every block, in order."""
+        if self.stored is None:
+            return self._first_map(function, threads)
+        blocks = zip(self.bins.blocks, self.stored, strict=True)
+        return threads.map(lambda each: function(self._recall(*each)), blocks)
+
+    def states(self, threads: Threads = SERIAL) -> Array:
+        """All of m at once, as ``[bin, unit]``."""
+        return np.concatenate(list(self.map(lambda block: block.states.T, threads)))
+
+    def fields(self, block: Block, model: Model, units: Array) -> Fields:
+        """Those of some units under any model, given this E-step's inputs."""
+        if block.fields and model is self.model and np.array_equal(units, range(model.n_units)):
+            return block.fields
+        return self._fields(block.span, model, units, *self.mean_field(block, model, units))
+
+    def free_energy(self, values: Array) -> float:
+        """The paper's F_nMF, with time in seconds, from the units' values at this model."""
+        return float(values.sum() - self.bins.counts.sum() * np.log(self.bins.size))
+
+    def mean_field(self, block: Block, model: Model, units: Array) -> tuple[Array, Departures]:
+        """The part of `fields` that does not depend on the emissions."""
+        return self._mean_field(block.span, model, units, block.inputs)
+
+    def own_fields(self, span: slice) -> Fields:
+        """Those of all units, without what the couplings add."""
+        model, units = self.model, np.arange(self.bins.n_units)
+        found = self._mean_field(span, model, units, self.bins.covariates[span].T)
+        return self._fields(span, model, units, *found)
+
+    def _mean_field(
+        self, span: slice, model: Model, units: Array, inputs: Array
+    ) -> tuple[Array, Departures]:
+        """`inputs` are the last of the model's, or all of them."""
+        bins, own = self.bins, departures(self.bins, span, units)
+        weights = model.weights[units].astype(bins.dtype)
+        local_field = model.local_field[units, None].astype(bins.dtype)
+        if len(inputs):
+            mean_field = weights[:, -len(inputs) :] @ inputs
+            mean_field += local_field
+        else:
+            mean_field = np.full((len(units), inputs.shape[1]), local_field)
+        add_departures(mean_field, weights, own)
+        if (first := np.flatnonzero(bins.first[span])).size:
+            mean_field[:, first] = start_field(bins, self.model)[units, None]
+        return mean_field, own
+
+    def _fields(
+        self, span: slice, model: Model, units: Array, mean_field: Array, own: Departures
+    ) -> Fields:
+        where = self.bins.placement, units, span.start, self.bins.width[span]
+        return Fields(mean_field, *observation_field(*where, model.emission), own)
+
+    def _first_map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
+        bins, spans = self.bins, self.bins.blocks
+        # Each block waits for the last state of the one before, which began earlier.
+        ends: list[Future[Array]] = [Future() for _ in range(len(spans) + 1)]
+        ends[0].set_result(np.zeros(bins.n_units, bins.dtype))
+        stored = _reserve(bins)
+
+        def work(index: int) -> Result:
+            try:
+                block = self._filter(spans[index], ends[index].result, stored[index])
+                ends[index + 1].set_result(block.history[:, -1].copy())
+            except BaseException as error:
+                if not ends[index + 1].done():
+                    ends[index + 1].set_exception(error)
+                raise
+            return function(block)
+
+        yield from threads.map(work, range(len(spans)))
+        self.stored = stored
+
+    def _recall(self, span: slice, stored: Array) -> Block:
+        kept_whole = stored.shape[1] > 1
+        if kept_whole:
+            return Block(self.bins, span, stored)
+        return self._filter(span, lambda: stored[:, 0], stored)
+
+    def _filter(self, span: slice, previous: Callable[[], Array], stored: Array) -> Block:
+        """Work out a block, and keep as much of it as `stored` holds."""
+        bins, fields = self.bins, self.own_fields(span)
+        shape = bins.n_units, span.stop - span.start + 1
+        history = stored if stored.shape == shape else np.empty(shape, bins.dtype)
+        block = Block(bins, span, history, fields)
+        couplings = np.ascontiguousarray(self.model.couplings, dtype=bins.dtype)
+        arrays = couplings, fields.mean_field, fields.observation, block.follows, history
+        run_lanes(*arrays)
+        history[:, 0] = stored[:, 0] = previous()
+        join_lanes(*arrays)
+        return block
+
+
+def _reserve(bins: Bins) -> list[Array]:
+    """Room for `Activity.stored`. One large array is much quicker to get than many small ones."""
+    sizes = bins.n_units * np.array([span.stop - span.start + 1 for span in bins.blocks])
+    sizes[sizes.cumsum() * bins.dtype.itemsize > CACHE_BYTES] = bins.n_units
+    parts = np.split(np.empty(sizes.sum(), bins.dtype), sizes.cumsum()[:-1])
+    return [part.reshape(bins.n_units, -1) for part in parts]
+
+
+def typical_field(bins: Bins, emission: Emission) -> Array:
+    """Roughly the log-odds of the active state at which each unit fills its share of bins."""
+    by_chance = np.minimum(emission.inactive_rate, bins.occupancy / 2)
+    share = (bins.occupancy - by_chance) / -np.expm1(-emission.active_rate)
+    return logit(np.minimum(share, 0.9))
+
+
+def start_field(bins: Bins, model: Model) -> Array:
+    """Each unit's eta in the first bin of an epoch."""
+    return np.zeros(model.n_units) if bins.even_start else typical_field(bins, model.emission)

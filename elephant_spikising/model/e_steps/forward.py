@@ -1,0 +1,18 @@
+"""The causal E-step of Ghio and Saad, in naive mean field."""
+
+from __future__ import annotations
+
+from ...core.threads import SERIAL, Threads
+from ..binning import Bins
+from ..state import Model
+from .activity import Activity
+from .interface import EStep
+
+
+class Forward(EStep):
+    """``m = sigmoid(eta + observation field)``, worked out on first use."""
+
+    name = "forward"
+
+    def infer(self, bins: Bins, model: Model, threads: Threads = SERIAL) -> Activity:
+        return Activity(bins, model)

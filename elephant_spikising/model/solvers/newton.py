@@ -1,0 +1,247 @@
+"""The default solver: proximal quasi-Newton M-steps, in an accelerated EM loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ...core.frozen import same
+from ...core.spikes import Array
+from ...core.threads import Threads
+from .._settings import check_count, check_numbers
+from ..e_steps.activity import Activity
+from ..e_steps.interface import EStep
+from ..em import Iterate, MStep, Solver, run_em
+from ..problem import Problem
+from ..state import Model
+from .anderson import Anderson
+from .surface import Point, Surface
+
+# An M-step ends after this many trial steps, or when this share of its distance is left.
+_MAX_TRIALS = 6
+_ENOUGH = 0.25
+# Within this many standard errors, a fit is close: the types are set free.
+_CLOSE = 1.0
+# The last step of an M-step is taken unchecked if it changes no parameter by more than this.
+_SAFE = 0.2
+# The rounding error of a unit's log-likelihood, per spike, as a multiple of the precision.
+_NOISE = 10
+# EM is given up when even this share of its step makes things worse.
+_SHORTEST = 0.003
+# It is diverging after this many runaway E-steps, or this many iterations without progress.
+_RUNAWAYS = 3
+_PATIENCE = 30
+# A long recording is first fitted on one block in each of these many, if that leaves enough.
+_STRIDES, _FEWEST_BLOCKS = (16, 4), 8
+# Such a fit ends this many standard errors short, which is less than its own noise; or after
+# this many iterations.
+_ROUGH, _ROUGH_ITERATIONS = 3.0, 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewtonSolver(Solver):
+    """Proximal quasi-Newton steps with a line search. It needs no learning rate.
+
+    Each unit's couplings, field and emissions are updated together, and the EM iteration is
+    accelerated by Anderson's method. On a long recording it starts from a rough fit to part of it.
+
+    Parameters
+    ----------
+    max_iterations : int
+        The most EM iterations to run.
+    tolerance : float
+        The fit has converged when no unit's parameters, taken together, have more than this many
+        standard errors left to move.
+
+    References
+    ----------
+    Lee, Sun and Saunders (2014). Proximal Newton-type methods for minimizing composite functions.
+
+    Walker and Ni (2011). Anderson acceleration for fixed-point iterations.
+    """
+
+    max_iterations: int = 200
+    tolerance: float = 0.02
+
+    def __post_init__(self) -> None:
+        check_count(self, "max_iterations", least=1)
+        check_numbers(self, "tolerance")
+
+    def _start(
+        self, problem: Problem, model: Model, e_step: EStep, threads: Threads
+    ) -> tuple[Model, MStep]:
+        surface, from_scratch = Surface(problem, threads), not model.couplings.any()
+        if from_scratch and e_step.streams:
+            model = _rough_start(surface, model, e_step)
+        # A type reinforces itself, so types wait at their prior until the couplings are close.
+        # The first, rough iterations would otherwise decide the doubtful ones by accident.
+        by_type = (problem.prior._penalties(np.full(model.n_units, phi)) for phi in (0.0, 1.0))
+        waiting = from_scratch and not same(*by_type)
+        free_at = max(_CLOSE, self.tolerance) if waiting else np.inf
+        return model, _NewtonStep(surface, self.tolerance, free_at)
+
+    def _remedy(self) -> str:
+        return (
+            "{Raise|In Python, raise} the solver's max_iterations, or use a stronger prior or "
+            "emission_prior."
+        )
+
+
+def _rough_start(surface: Surface, start: Model, e_step: EStep) -> Model:
+    """For a long recording, fit ever more of its blocks, so that the long moves cost little."""
+    model = start
+    for stride in _STRIDES:
+        part = replace(surface.bins, stride=stride)
+        # With fewer spikes than couplings, a unit's fit would be noise.
+        if len(part.blocks) < _FEWEST_BLOCKS or np.median(part.visited_counts) < model.n_units:
+            continue
+        surface.use_stride(stride, model)
+        # The types wait throughout, so that part of the data cannot decide them.
+        m_step = _NewtonStep(surface, _ROUGH, free_at=-np.inf)
+        iterates = run_em(model, m_step, e_step, surface.problem.prior)
+        for iterate in islice(iterates, _ROUGH_ITERATIONS):
+            if iterate.diverging or iterate.distance.max() <= _ROUGH:
+                break
+        if iterate.diverging:
+            surface.forget()
+            model = start
+            break
+        model = iterate.model
+    surface.use_stride(1, model)
+    return model
+
+
+class _NewtonStep(MStep):
+    """Types wait at their prior until no unit has more than `free_at` standard errors to go."""
+
+    def __init__(self, surface: Surface, tolerance: float, free_at: float) -> None:
+        self.bins, self.threads, self._surface = surface.bins, surface.threads, surface
+        self._tolerance, self._free_at = tolerance, free_at
+        self._anderson, self._progress = Anderson(), _Progress(self.bins.visited_counts)
+        self._lengths = np.ones(self.bins.n_units)
+        self._accepted: tuple[Point, Array, Array] | None = None
+
+    def assess(self, activity: Activity, types: Array) -> Iterate | None:
+        surface, progress, everyone = self._surface, self._progress, np.arange(self.bins.n_units)
+        waiting = self._free_at < np.inf
+        stale = progress.curvature_is_stale()
+        point, objective = surface.follow(activity, types, stale, use_types=not waiting)
+        steps, distance = surface.newton_steps(point, everyone)
+        if waiting and distance.max() <= self._free_at:
+            self._free_at, self._anderson = np.inf, Anderson()
+            progress.start_again()
+            surface.free_types(point)
+            steps, distance = surface.newton_steps(point, everyone)
+        if progress.overshot(objective, distance):
+            self._accepted = None
+            return None
+        self._accepted = point, steps, distance
+        progress.accept(objective, distance)
+        diverging = progress.diverging()
+        return Iterate(activity.model, objective, distance, activity.stationary, diverging)
+
+    def update(self) -> Model | None:
+        surface = self._surface
+        if self._accepted:
+            point, steps, distance = self._accepted
+            start = point.rows.copy()
+            _line_search(surface, point, steps, distance, self._lengths, self._tolerance)
+            if self._progress.periods_are_settled(distance):
+                surface.hold_refractory_periods(point.rows)
+            rows = self._anderson.advance(start, point.rows, surface.scale())
+        elif self._anderson.length < _SHORTEST:
+            return None
+        else:
+            rows = self._anderson.backtrack()
+        del surface.activity
+        return surface.problem.unpack(np.clip(rows, surface.low, surface.high))
+
+
+def _line_search(
+    surface: Surface, point: Point, steps: Array, distance: Array, lengths: Array, tolerance: float
+) -> None:
+    """Move `point` uphill for the present E-step. `lengths` are the units' line-search states."""
+    bins, n_inputs = surface.problem.bins, surface.problem.n_inputs
+    noise = _NOISE * np.finfo(bins.dtype).eps * (bins.counts + 1000)
+    typical = np.sqrt(np.mean(distance**2))
+    enough = np.maximum(tolerance / 2, _ENOUGH * np.maximum(distance, typical))
+    units = np.arange(len(distance))
+    for trial in range(_MAX_TRIALS):
+        if trial:
+            steps, distance = surface.newton_steps(point, units)
+        steps = steps * lengths[units, None]
+        going = distance > enough[units]
+        safe = ~going & (np.abs(steps).max(axis=1) < _SAFE)
+        point.rows[units[safe]] += steps[safe]
+        units, steps, distance = units[going], steps[going], distance[going]
+        if not units.size:
+            return
+
+        rows = point.rows.copy()
+        rows[units] += steps
+        new = surface.at(rows, units)
+        surface.remember(units, steps, point.gradient[units] - new.gradient)
+        # A gain too small for the values to resolve is judged by the slopes at both ends.
+        by_slopes = (
+            np.sum(steps * (point.gradient[units] + new.gradient), axis=1) / 2
+            - surface.penalties.linear_cost(new.rows[:, :n_inputs])
+            + surface.penalties.linear_cost(point.rows[units, :n_inputs])
+        )
+        gain = new.value - point.value[units]
+        gain = np.where(np.abs(gain) < noise[units], by_slopes, gain)
+        better = gain > 1e-4 * lengths[units] * distance**2
+
+        kept = units[better]
+        point.rows[kept], point.value[kept] = new.rows[better], new.value[better]
+        point.gradient[kept] = new.gradient[better]
+        lengths[units] = np.clip(lengths[units] * np.where(better, 4, 0.5), 1e-3, 1)
+
+
+class _Progress:
+    """Follows the progress of the EM loop."""
+
+    def __init__(self, counts: Array) -> None:
+        self.iteration, self._backtracking = 0, False
+        # A move of this many standard errors changes a unit's rates by about a tenth.
+        self._notable = np.maximum(0.1 * np.sqrt(counts), 1)
+        self._moved = np.inf
+        self.start_again()
+
+    def start_again(self) -> None:
+        self._objective, self._remaining = -np.inf, np.inf
+        self._best, self._best_iteration, self._runaways = np.inf, self.iteration, 0
+
+    def curvature_is_stale(self) -> bool:
+        """Whether parameters have moved notably since this last said so."""
+        stale = self._moved > 1
+        self._moved = 0 if stale else self._moved
+        return stale
+
+    def overshot(self, objective: float, distance: Array) -> bool:
+        """Forward EM may lower the objective a little, so that alone is no sign."""
+        growth = np.linalg.norm(distance) / self._remaining
+        if objective >= self._objective or growth <= 1.5 or distance.max() <= _CLOSE:
+            return False
+        # Beside a tiny distance any other looks vast, so a close fit's backtracks count as one.
+        again = self._backtracking and self._remaining < _CLOSE
+        self._runaways += bool(growth > 4 and not again)
+        self._backtracking, self._moved = True, np.inf
+        return True
+
+    def accept(self, objective: float, distance: Array) -> None:
+        self.iteration, self._backtracking = self.iteration + 1, False
+        self._objective, self._remaining = objective, float(np.linalg.norm(distance)) + 1e-100
+        self._moved += np.max(distance / self._notable)
+        if self._remaining < self._best / 2:
+            self._best, self._best_iteration = self._remaining, self.iteration
+
+    def periods_are_settled(self, distance: Array) -> bool:
+        """Whether the fit is close, and gains nothing more by moving the refractory periods."""
+        slowing = self.iteration > self._best_iteration + 1
+        return distance.max() < _CLOSE / (1 if slowing else 10) or self.iteration > _PATIENCE
+
+    def diverging(self) -> bool:
+        idle = self.iteration > self._best_iteration + _PATIENCE
+        return self._runaways >= _RUNAWAYS or (idle and self._best > _CLOSE / 10)

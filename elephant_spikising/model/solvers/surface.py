@@ -1,0 +1,141 @@
+"""The M-step's penalised objective near the present parameters, as a solver sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.spikes import Array
+from ...core.threads import Threads
+from ..curvature import Curvature
+from ..e_steps.activity import Activity
+from ..likelihood import REFRACTORY
+from ..objective import evaluate
+from ..priors import Penalties, input_penalties
+from ..problem import Problem
+from ..state import Model
+from .proximal import newton_steps
+
+# How many of a unit's past steps correct its curvature.
+_MEMORY = 12
+# A rough fit leaves a unit alone if it sees fewer of its spikes.
+_FEWEST_SPIKES = 50
+
+
+@dataclass
+class Point:
+    """Packed parameters, with each unit's penalised objective and its smooth part's gradient."""
+
+    rows: Array
+    value: Array
+    gradient: Array
+
+
+class Surface:
+    """Evaluates the objective, and keeps a quadratic model of it for each unit."""
+
+    activity: Activity
+    penalties: Penalties
+    _typed: Penalties
+    _type_gain: Array  # what each unit gains when `_typed` replaces `penalties`
+    _curvature: Curvature
+    _prior_curvature: Array
+
+    def __init__(self, problem: Problem, threads: Threads) -> None:
+        self.problem, self.bins, self.threads = problem, problem.bins, threads
+        self.low, self.high = problem.bounds()
+        self._steps, self._changes = np.zeros((2, len(self.low), _MEMORY, self.low.shape[1]))
+
+    def use_stride(self, stride: int, model: Model) -> None:
+        """Look at one block in `stride` from now on, and keep what is known of the curvature.
+
+        A unit with too few spikes there stays as it is in `model`.
+        """
+        self._changes *= self.bins.stride / stride
+        self.bins = replace(self.problem.bins, stride=stride)
+        self.low, self.high = self.problem.bounds()
+        if stride > 1:
+            held = self.bins.visited_counts < _FEWEST_SPIKES
+            self.low[held] = self.high[held] = self.problem.pack(model)[held]
+
+    def follow(
+        self, activity: Activity, types: Array, curvature: bool, use_types: bool = True
+    ) -> tuple[Point, float]:
+        """Adopt a new E-step, and the types that go with it.
+
+        Returns its model as a point, and the paper's MAP objective. Without `use_types`, the
+        M-step's penalties are those of types at their prior.
+        """
+        prior, model, self.activity = self.problem.prior, activity.model, activity
+        n_covariates, at_prior = self.bins.covariates.shape[1], prior._types(0 * model.couplings)
+        self._typed = input_penalties(prior, types, n_covariates)
+        self.penalties = input_penalties(prior, at_prior, n_covariates)
+        point = self._at(model, self.problem.pack(model), np.arange(model.n_units), curvature)
+        weights = model.weights
+        self._type_gain = self.penalties.linear_cost(weights) - self._typed.linear_cost(weights)
+        objective = activity.free_energy(point.value + self._type_gain) - prior._type_cost(types)
+        if use_types:
+            self.free_types(point)
+        return point, objective
+
+    def free_types(self, point: Point) -> None:
+        """Change to the penalties of the E-step's types, in the value of its `point` too."""
+        point.value += self._type_gain
+        self.penalties, self._type_gain = self._typed, np.zeros_like(self._type_gain)
+
+    def at(self, rows: Array, units: Array) -> Point:
+        """Evaluate some of the units, given the rows of all."""
+        return self._at(self.problem.unpack(rows), rows, units, False)
+
+    def _at(self, model: Model, rows: Array, units: Array, curvature: bool) -> Point:
+        problem, penalties, n_inputs = self.problem, self.penalties, self.problem.n_inputs
+        value, gradient, found = evaluate(self.activity, model, units, self.threads, curvature)
+        log_prior, slope, bend = problem.emission_log_prior(model.emission)
+        weights = model.weights[units]
+        value += log_prior[units] - weights**2 @ penalties.squared - penalties.linear_cost(weights)
+
+        chain = np.ones_like(slope)
+        chain[:, REFRACTORY] = problem.ceiling - model.emission.refractory_period
+        gradient[:, n_inputs:] = gradient[:, n_inputs:] * chain[units] + slope[units]
+        gradient[:, :n_inputs] -= 2 * penalties.squared * weights
+        if found is not None:
+            self._curvature = found._replace(own=found.own * chain[:, None] * chain[:, :, None])
+            self._prior_curvature = np.hstack(
+                [np.tile(2 * penalties.squared, (len(rows), 1)), bend]
+            )
+        return Point(rows[units], value, gradient)
+
+    def newton_steps(self, point: Point, units: Array) -> tuple[Array, Array]:
+        """These units' Newton steps, and their lengths in standard errors."""
+        own = self._curvature.own
+        prices = tuple(np.pad(each, (0, own.shape[1])) for each in self.penalties[:2])
+        curvature = *self._curvature, self._prior_curvature, self._steps, self._changes
+        place = point.gradient, point.rows, self.low, self.high
+        groups = np.array_split(units, min(len(units), 4 * self.threads.count))
+        found = self.threads.map(lambda some: newton_steps(some, curvature, place, prices), groups)
+        steps, distances = zip(*found, strict=True)
+        return np.concatenate(steps), np.concatenate(distances)
+
+    def remember(self, units: Array, steps: Array, changes: Array) -> None:
+        """Learn curvature from how far the gradient fell along some steps."""
+        for memory, newest in ((self._steps, steps), (self._changes, changes)):
+            memory[units] = np.concatenate([memory[units, 1:], newest[:, None]], axis=1)
+
+    def forget(self) -> None:
+        """Drop what past steps said about the curvature."""
+        self._steps[:] = self._changes[:] = 0
+
+    def scale(self) -> Array:
+        """Roughly, the inverse standard error of every parameter."""
+        own, _, spread, _ = self._curvature
+        return np.hstack([spread, np.sqrt(np.einsum("uaa->ua", own))])
+
+    def hold_refractory_periods(self, rows: Array) -> None:
+        """Leave the periods where they are.
+
+        The likelihood has a small kink wherever a period ends on a bin edge, so its slope in
+        the period never quite vanishes.
+        """
+        column = self.problem.n_inputs + REFRACTORY
+        self.low[:, column] = self.high[:, column] = rows[:, column]

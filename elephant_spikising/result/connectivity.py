@@ -1,0 +1,306 @@
+"""The result of an analysis."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import quantities as pq
+
+from ..core.findings import UnitId, name_units
+from ..core.frozen import ComparedByValue, freeze
+from ..core.spikes import Array
+from ..core.tree import storable
+from ..recording import Recording
+from ..recording.positions import positions_um
+from ..recording.trials import identify, load_trains
+from .diagnostics import Diagnostics
+from .edges import NORMAL_95, edge_graph, edge_table
+from .parameters import Parameters
+from .save import save_result
+from .synapses import Synapses
+
+if TYPE_CHECKING:
+    import neo
+    import pandas as pd
+
+_PREFIX = "spikising_"
+_FITTED = (
+    *("dale_score", "local_field", "active_rate_hz", "inactive_rate_hz"),
+    *("recovery_time_ms", "refractory_period_ms"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Connectivity(ComparedByValue):
+    """A network's effective couplings, its synapses, or both.
+
+    Every pair matrix is ``[target, source]``, in the order of the input. Without a fit, as from
+    ``detect_synapses(spiketrains)``, the first three attributes are None.
+
+    Attributes
+    ----------
+    parameters : Parameters
+        The fitted model. An untested unit is unconnected and never active.
+    standard_error_matrix : numpy.ndarray
+        The standard errors of the couplings, if the model is right; NaN for an untested pair and
+        on the diagonal. They say nothing of shared input.
+    dale_score : numpy.ndarray
+        The paper's phi: above one half where a unit's outgoing couplings sum to more than zero.
+        It is no calibrated probability, and unconnected units score near 0 or 1 too.
+    unit_ids : tuple
+        Each unit's ``unit_id`` annotation, else its name, else its position.
+    annotations : tuple of dict
+        The annotations of each input train.
+    spike_counts : numpy.ndarray
+        Each unit's spikes in the time analysed.
+    duration : quantities.Quantity
+        The time analysed, without the gaps between epochs.
+    tested : numpy.ndarray
+        False for a unit with too few spikes to analyse.
+    diagnostics : Diagnostics
+        Convergence, findings, settings and versions.
+    synapses : Synapses or None
+        The synaptic evidence, once `detect_synapses` has weighed it.
+    """
+
+    parameters: Parameters | None = None
+    standard_error_matrix: Array | None = None
+    dale_score: Array | None = None
+    unit_ids: tuple[UnitId, ...]
+    annotations: tuple[dict[str, Any], ...]
+    spike_counts: Array
+    duration: pq.Quantity
+    tested: Array
+    diagnostics: Diagnostics
+    synapses: Synapses | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def coupling_matrix(self) -> Array:
+        """The effective couplings J: whose state predicts whose. They are not synapses."""
+        return parameters_of(self).coupling_matrix
+
+    def couplings(self) -> pd.DataFrame:
+        """The effective couplings, a row per ordered pair.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``source``, ``target``, ``coupling``, its ``standard_error`` and 95% interval
+            (``coupling_low``, ``coupling_high``), and ``tested``, which is False (with a coupling
+            of 0) where either unit had too few spikes. A penalty pulls the interval towards 0.
+        """
+        import pandas as pd
+
+        source, target = np.nonzero(~np.eye(len(self.unit_ids), dtype=bool))
+        ids = pd.Index(self.unit_ids)
+        coupling = self.coupling_matrix[target, source]
+        error = np.asarray(self.standard_error_matrix)[target, source]
+        return pd.DataFrame(
+            {
+                "source": ids[source],
+                "target": ids[target],
+                "coupling": coupling,
+                "standard_error": error,
+                "coupling_low": coupling - NORMAL_95 * error,
+                "coupling_high": coupling + NORMAL_95 * error,
+                "tested": self.tested[source] & self.tested[target],
+            }
+        )
+
+    def edges(self, *, all_pairs: bool = False) -> pd.DataFrame:
+        """The called synapses, the surest first.
+
+        Parameters
+        ----------
+        all_pairs : bool
+            List every ordered pair, with a ``status``: called, absent, untested (too few spikes)
+            or flagged (a sorting artefact, or a fixed sequence of responses).
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``source``, ``target``, ``sign``, ``probability``, ``log_odds`` and ``latency_ms``;
+            ``transmission`` (extra target spikes per source spike), with its 95% interval in
+            ``transmission_low`` and ``transmission_high``; the least that would surely be found,
+            in ``detectable_excitation`` and ``detectable_inhibition``; the effective
+            ``coupling`` (NaN without a fit); and ``distance_um`` if the units have positions.
+        """
+        unknown = np.broadcast_to(np.nan, (len(self.unit_ids),) * 2)
+        couplings = self.coupling_matrix if self.parameters else unknown
+        return edge_table(synapses_of(self), couplings, positions_um(self.annotations), all_pairs)
+
+    def to_networkx(self) -> Any:
+        """The called synapses as a graph, with an arrow from each source to its target.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Every unit is a node, named by its id. Nodes carry the columns of `units`, with
+            ``x_um``, ``y_um`` and ``z_um`` where known; edges carry those of `edges`.
+        """
+        return edge_graph(self.edges(), self.units(), positions_um(self.annotations))
+
+    def units(self) -> pd.DataFrame:
+        """What is known of each unit, a row per unit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its id, spike count and rate; its ``type``, which comes from its synapses alone; its
+            Dale score, field and emission parameters (NaN if untested or not fitted); and in
+            ``flags`` the kinds of the findings that name it. With synapses, also
+            ``excitatory_probability`` and the numbers of called edges, ``n_outgoing`` and
+            ``n_incoming``.
+        """
+        import pandas as pd
+
+        findings, values = self.diagnostics.findings, np.full((len(_FITTED), 1), np.nan)
+        if fit := self.parameters:
+            rates = fit.active_rate.magnitude, fit.inactive_rate.magnitude
+            times = 1e3 * fit.recovery_time.magnitude, 1e3 * fit.refractory_period.magnitude
+            values = np.array([self.dale_score, fit.local_field, *rates, *times])
+        synaptic: dict[str, Any] = {"type": "undetermined"}
+        if synapses := self.synapses:
+            synaptic = {
+                "type": np.array(["inhibitory", "undetermined", "excitatory"])[synapses.types + 1],
+                "excitatory_probability": synapses.excitatory_probability,
+                "n_outgoing": np.count_nonzero(synapses.sign_matrix, axis=0),
+                "n_incoming": np.count_nonzero(synapses.sign_matrix, axis=1),
+            }
+        flags = (
+            dict.fromkeys(finding.kind for finding in findings if unit in finding.unit_ids)
+            for unit in self.unit_ids
+        )
+        return pd.DataFrame(
+            {
+                "unit_id": self.unit_ids,
+                "n_spikes": self.spike_counts,
+                "rate_hz": self.spike_counts / float(self.duration),
+                "tested": self.tested,
+                **synaptic,
+                **dict(zip(_FITTED, np.where(self.tested, values, np.nan), strict=True)),
+                "flags": [", ".join(kinds) for kinds in flags],
+            }
+        )
+
+    def annotate_spiketrains(self, spiketrains: Iterable[neo.SpikeTrain]) -> list[neo.SpikeTrain]:
+        """Copy spike trains, adding each unit's row of `units` to its annotations.
+
+        The names gain the prefix ``spikising_``, and the values are plain numbers and text, which
+        NixIO stores. Missing values are left out.
+
+        Parameters
+        ----------
+        spiketrains : list of neo.SpikeTrain
+            Any of the analysed units, in any order. They are matched by id, and not changed.
+
+        Returns
+        -------
+        list of neo.SpikeTrain
+        """
+        trains = identify(load_trains(spiketrains))
+        rows = dict(zip(self.unit_ids, self.units().to_dict("records"), strict=True))
+        anonymous = any(
+            t.annotations.get("unit_id") is None and not t.name for t in trains.values()
+        )
+        if anonymous and len(trains) < len(rows):
+            raise ValueError(
+                "Trains without a name or unit_id are matched by position, so some of them cannot "
+                "be told apart. Pass all of them, in the order in which they were analysed."
+            )
+        unknown = [unit for unit in trains if unit not in rows]
+        if unknown:
+            raise ValueError(
+                f"{name_units(unknown)}: not in this result, whose ids start with "
+                f"{self.unit_ids[0]!r}. Pass the trains that were analysed, under the same ids."
+            )
+        copies = []
+        for unit, train in trains.items():
+            copy = train.copy()
+            kept = {k: v for k, v in train.annotations.items() if not k.startswith(_PREFIX)}
+            known = {k: v for k, v in rows[unit].items() if v == v and v != ""}
+            copy.annotations = kept | {_PREFIX + name: value for name, value in known.items()}
+            # NixIO renames a train that has no name, which would change its id.
+            copy.annotations["unit_id"] = copy.annotations.pop(_PREFIX + "unit_id")
+            copies.append(copy)
+        return copies
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole result to one file, which `load_connectivity` opens.
+
+        A file of that name is replaced, but only once the new one is complete.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as it is; ``.npz`` is the usual ending.
+        """
+        save_result(self, path)
+
+    def __repr__(self) -> str:
+        diagnostics, n_tested = self.diagnostics, int(self.tested.sum())
+        untested = "" if self.tested.all() else f" ({np.sum(~self.tested)} untested)"
+        kinds = dict.fromkeys(finding.kind for finding in diagnostics.findings)
+        fit = ["  couplings: not fitted; see infer_connectivity"]
+        if self.parameters:
+            fit = [
+                f"  fit:       {1e3 * float(self.parameters.bin_size):g} ms bins, "
+                f"{diagnostics._outcome()}",
+                f"  couplings: {np.count_nonzero(self.coupling_matrix):,} of "
+                f"{n_tested * (n_tested - 1):,} are not zero (effective couplings, not synapses)",
+            ]
+        lines = [
+            f"Connectivity of {len(self.unit_ids)} units{untested}"
+            f", from {self.spike_counts.sum():,} spikes in {float(self.duration):.5g} s",
+            *fit,
+            f"  synapses:  {self.synapses or 'not yet sought; see detect_synapses'}",
+            f"  findings:  {', '.join(kinds) + '; see .diagnostics' if kinds else 'none'}",
+        ]
+        return "\n".join(lines)
+
+
+def check_result(connectivity: Any) -> None:
+    if not isinstance(connectivity, Connectivity):
+        raise TypeError(
+            "connectivity must be a Connectivity, as from infer_connectivity, detect_synapses, "
+            f"fit_spikising or load_connectivity, not a {type(connectivity).__name__}."
+        )
+
+
+def parameters_of(connectivity: Connectivity) -> Parameters:
+    """The fitted model, or an error that says how to get one."""
+    check_result(connectivity)
+    if connectivity.parameters is None:
+        raise ValueError(
+            "This result has synapses only, which edges() lists. For effective couplings, use "
+            "infer_connectivity(spiketrains) or fit_spikising(spiketrains)."
+        )
+    return connectivity.parameters
+
+
+def synapses_of(connectivity: Connectivity) -> Synapses:
+    """The synaptic evidence, or an error that says how to get it."""
+    check_result(connectivity)
+    if connectivity.synapses is None:
+        raise ValueError(
+            "This result has effective couplings only, which couplings() lists. For synapses, run "
+            "detect_synapses(spiketrains, connectivity), or use infer_connectivity(spiketrains)."
+        )
+    return connectivity.synapses
+
+
+def describe_recording(recording: Recording) -> dict[str, Any]:
+    """The fields of a result that say what was analysed."""
+    return {
+        "unit_ids": recording.unit_ids,
+        "annotations": storable(recording.annotations),
+        "spike_counts": recording.spikes.counts,
+        "duration": recording.spikes.duration * pq.s,
+    }

@@ -1,0 +1,65 @@
+"""The synapses of a result as a table and as a graph."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.extras import require
+from ..core.spikes import Array
+from .synapses import Synapses
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NORMAL_95 = 1.959964
+
+
+def edge_table(
+    synapses: Synapses, couplings: Array, positions: Array, all_pairs: bool
+) -> pd.DataFrame:
+    import pandas as pd
+
+    signs, ids = synapses.sign_matrix, pd.Index(synapses.unit_ids)
+    source, target = np.nonzero(~np.eye(len(ids), dtype=bool) if all_pairs else signs.T)
+    order = np.argsort(-synapses.log_odds_matrix[target, source], kind="stable")
+    pairs = target, source = target[order], source[order]
+    size = synapses.transmission_matrix[pairs]
+    margin = NORMAL_95 * synapses.transmission_error_matrix[pairs]
+    table = pd.DataFrame(
+        {
+            "source": ids[source],
+            "target": ids[target],
+            "sign": signs[pairs].astype(np.int64),
+            "probability": synapses.probability_matrix[pairs],
+            "log_odds": synapses.log_odds_matrix[pairs],
+            "latency_ms": synapses.latency_matrix.magnitude[pairs],
+            "transmission": size,
+            "transmission_low": size - margin,
+            "transmission_high": size + margin,
+            "detectable_excitation": synapses.detectable_excitation_matrix[pairs],
+            "detectable_inhibition": synapses.detectable_inhibition_matrix[pairs],
+            "coupling": couplings[pairs],
+        }
+    )
+    if np.isfinite(positions).any():
+        table["distance_um"] = np.linalg.norm(positions[source] - positions[target], axis=1)
+    if all_pairs:
+        conditions = [synapses.flagged_matrix[pairs], table["log_odds"].isna(), table["sign"] != 0]
+        table.insert(
+            2, "status", np.select(conditions, ["flagged", "untested", "called"], "absent")
+        )
+    return table
+
+
+def edge_graph(edges: pd.DataFrame, units: pd.DataFrame, positions: Array) -> Any:
+    graph = require("networkx", "plot").DiGraph()
+    for unit, position in zip(units.to_dict("records"), positions, strict=True):
+        # Plain numbers, which every graph format can hold.
+        if np.isfinite(position).all():
+            unit |= dict(zip(("x_um", "y_um", "z_um"), position.tolist(), strict=True))
+        graph.add_nodes_from([(unit.pop("unit_id"), unit)])
+    rows = edges.to_dict("records")
+    graph.add_edges_from((edge.pop("source"), edge.pop("target"), edge) for edge in rows)
+    return graph

@@ -1,0 +1,96 @@
+"""The saved format, field by field. It is what is written and read, whatever the classes become.
+
+Each field is given with the kinds of value that it may hold, as `core.tree` names them. Any change
+here needs a new `VERSION`, once between releases, and a step in `migrations`.
+"""
+
+FORMAT = "elephant-spikising connectivity"
+VERSION = 2
+
+RECORDS: dict[str, dict[str, str]] = {
+    "Connectivity": {
+        "parameters": "Parameters None",
+        "standard_error_matrix": "array None",
+        "dale_score": "array None",
+        "unit_ids": "tuple",
+        "annotations": "tuple",
+        "spike_counts": "array",
+        "duration": "quantity",
+        "tested": "array",
+        "diagnostics": "Diagnostics",
+        "synapses": "Synapses None",
+    },
+    "Parameters": {
+        "coupling_matrix": "array",
+        "local_field": "array",
+        "active_rate": "quantity",
+        "inactive_rate": "quantity",
+        "recovery_time": "quantity",
+        "refractory_period": "quantity",
+        "bin_size": "quantity",
+        "recovery": "RationalRecovery FlexibleRecovery",
+        "covariate_weights": "array",
+        "_lags": "InputLags",
+    },
+    "InputLags": {"events_ms": "tuple", "population_bins": "tuple", "own_bins": "tuple"},
+    "RationalRecovery": {},
+    "FlexibleRecovery": {"knots": "quantity", "gains": "array"},
+    "Synapses": {
+        "unit_ids": "tuple",
+        "fdr": "number",
+        "log_odds_matrix": "array",
+        "sign_matrix": "array",
+        "transmission_matrix": "array",
+        "transmission_error_matrix": "array",
+        "latency_matrix": "quantity",
+        "detectable_excitation_matrix": "array",
+        "detectable_inhibition_matrix": "array",
+        "flagged_matrix": "array",
+        "excitatory_probability": "array",
+        "types": "array",
+        "lags": "quantity",
+        # [pair, lag], for the pairs of numpy.triu_indices, the first unit being the source.
+        "pair_counts": "array",
+        # [(baseline, kernel), pair, lag], in steps of min(m, sqrt(m)) / _steps_per_deviation,
+        # where m is the pair's mean count, or 0.001 if that is more.
+        "pair_curves": "array",
+        "spike_counts": "array None",
+        "duration": "quantity None",
+        "_steps_per_deviation": "number",
+    },
+    "Diagnostics": {
+        "converged": "bool None",
+        "objective": "array",
+        "remaining_distance": "number",
+        "findings": "tuple",
+        "settings": "dict",
+        "versions": "dict",
+        "selection": "Selection None",
+    },
+    "Finding": {"kind": "str", "message": "str message", "unit_ids": "tuple"},
+    "Selection": {"reasons": "tuple", "scores": "tuple"},
+    "SparsePrior": {"l1_penalty": "number", "l2_penalty": "number"},
+    "DalePrior": {
+        "l1_penalty": "number",
+        "sign_penalty": "number",
+        "l2_penalty": "number",
+        "excitatory_fraction": "number tuple",
+    },
+    "EmissionPrior": {"strength": "number", "spike_fraction": "number"},
+    "NewtonSolver": {"max_iterations": "number", "tolerance": "number"},
+    "GradientSolver": {
+        "learning_rate": "number None",
+        "max_iterations": "number",
+        "emission_warmup": "number",
+        "emission_interval": "number",
+        "tolerance": "number",
+    },
+}
+
+# The keys of `Diagnostics.settings`: those of every result, of a fit, and of a search for synapses.
+SETTINGS = (
+    "epochs",
+    *("bin_size", "prior", "emission_prior", "recovery", "fixed", "e_step", "solver"),
+    *("initial_parameters", "shared_input", "covariates", "covariate_names", "drift_knots"),
+    *("fdr", "synapse_epochs"),
+)

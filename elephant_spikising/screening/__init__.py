@@ -1,0 +1,1 @@
+"""What would pass for connections: sorting artefacts, drift and shared input. Sought once."""

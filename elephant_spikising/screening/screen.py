@@ -1,0 +1,61 @@
+"""One look at a recording, which both analyses are handed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import catalogue
+from ..core.findings import Finding, Notice
+from ..core.spikes import Array
+from ..core.threads import SERIAL, Threads
+from ..recording import Recording
+from .artefacts import Artefacts, find_artefacts
+from .correlograms import clock_step
+from .shared_input import DRIFT_RATIO, SharedInput
+
+_NOT_SINGLE = ("mua", "noise", "unsorted")
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """What bears on connections in a recording.
+
+    Attributes
+    ----------
+    clock_step
+        The step of the grid on which spike times lie, in seconds; 0 if there is none.
+    single_cells
+        For each unit, False if its `quality` says that it is not one cell.
+    """
+
+    clock_step: float
+    artefacts: Artefacts
+    shared_input: SharedInput
+    single_cells: Array
+    findings: tuple[Finding, ...]
+
+
+def screen(recording: Recording, threads: Threads = SERIAL) -> Screening:
+    step, shared = clock_step(recording.spikes), SharedInput.of(recording.spikes)
+    artefacts = find_artefacts(recording.spikes, step, threads)
+    labels = [str(each.get("quality")).strip().lower() for each in recording.annotations]
+    single = np.isin(labels, _NOT_SINGLE, invert=True)
+    findings = (
+        *about_pairs(recording, catalogue.DOUBLE_COUNTING, np.triu(artefacts.double_counted)),
+        *about_pairs(recording, catalogue.SPLIT_BURST, artefacts.split.T),
+        *about_pairs(recording, catalogue.SHADOW, np.triu(artefacts.shadowed & ~artefacts.flagged)),
+        *catalogue.DRIFT.about(recording.ids_of(shared.drifting), ratio=DRIFT_RATIO),
+        *shared.findings(),
+        *catalogue.NOT_SINGLE_CELLS.about(recording.ids_of(~single)),
+    )
+    return Screening(step, artefacts, shared, single, findings)
+
+
+def about_pairs(recording: Recording, notice: Notice, pairs: Array) -> list[Finding]:
+    """One finding that names the first few of the pairs set in a matrix, if any is."""
+    ids, places = recording.unit_ids, np.argwhere(pairs)
+    names = "; ".join(f"{ids[first]!r} and {ids[second]!r}" for first, second in places[:5])
+    more = f"; and {len(places) - 5} more pairs" * (len(places) > 5)
+    return notice.about(recording.ids_of(np.any(pairs | pairs.T, axis=0)), pairs=names + more)

@@ -1,0 +1,191 @@
+"""`detect_synapses`: from spike trains to called synapses and cell types."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import quantities as pq
+from scipy.special import expit
+
+from ..core import catalogue
+from ..core.findings import Finding, warn_once
+from ..core.spikes import Array
+from ..core.threads import Threads, use_threads
+from ..recording import Recording, prepare_recording
+from ..recording.flaws import MIN_SPIKES
+from ..recording.prepare import check_pairs
+from ..result.connectivity import Connectivity, check_result, describe_recording
+from ..result.diagnostics import Diagnostics, library_versions
+from ..result.synapses import Synapses, pack_curves
+from ..screening.screen import Screening, screen
+from .analysis import PairEvidence, call_edges, weigh_pairs
+from .sequences import in_sequence
+from .thresholds import THRESHOLDS
+
+# The findings that a search for synapses makes afresh, as another may have covered other epochs.
+_RENEWED = (
+    *("double_counting", "split_burst", "shadow", "drift", "shared_input", "not_single_cells"),
+    *("coarse_clock", "mixed_signs", "fixed_sequence"),
+)
+
+
+def detect_synapses(
+    spiketrains: Any,
+    connectivity: Connectivity | None = None,
+    *,
+    fdr: float = 0.05,
+    epochs: Any = None,
+    n_jobs: int | None = None,
+) -> Connectivity:
+    """Find the pairs whose spikes have the fine timing of a synapse.
+
+    Each correlogram is weighed against smooth baselines, against the bumps that unrecorded cells
+    cause, and against paths through the other synapses found. How common, large and late each of
+    these is, is learned from the recording. Onsets from 0.5 to 24 ms are considered.
+
+    Parameters
+    ----------
+    spiketrains : list of neo.SpikeTrain, neo.Segment, neo.Block or elephant.trials.Trials
+        One train per unit. With `connectivity`, they are matched to it by id, and others ignored.
+    connectivity : Connectivity, optional
+        A fit, whose couplings are then listed beside the synapses. They are no evidence for them,
+        so the synapses are the same without it, and are found much sooner.
+    fdr : float
+        The expected share of false calls, at most. It does not cover a hidden common source
+        that mimics a synapse. A pair more probably false than true is never called.
+    epochs : neo.Epoch or start and stop pairs, optional
+        The times to analyse; by default, those of `connectivity`. No lag crosses between them.
+    n_jobs : int, optional
+        The number of threads; by default, one per core. It does not change the result.
+
+    Returns
+    -------
+    Connectivity
+        With ``synapses``, and so with ``edges()`` and the types in ``units()``. It has effective
+        couplings only if `connectivity` had them.
+
+    Warns
+    -----
+    DataWarning
+        Once, listing the findings that `connectivity` did not have.
+    """
+    check_fdr(fdr)
+    known: tuple[Finding, ...] = ()
+    if connectivity is None:
+        recording = prepare_recording(spiketrains, epochs)
+    else:
+        check_result(connectivity)
+        epochs = connectivity.diagnostics.settings["epochs"] if epochs is None else epochs
+        recording = prepare_recording(spiketrains, epochs).matched_to(connectivity.unit_ids)
+        known = connectivity.diagnostics.findings
+    check_pairs(recording)
+    # Nothing of an earlier result without a fit outlasts a new search.
+    base = connectivity if connectivity and connectivity.parameters else _unfitted(recording)
+    with use_threads(n_jobs) as threads:
+        result = add_synapses(recording, screen(recording, threads), base, fdr, threads)
+    warn_once([finding for finding in result.diagnostics.findings if finding not in known])
+    return result
+
+
+def check_fdr(fdr: Any) -> None:
+    """Refuse a rate that is not one, before any long work."""
+    if not isinstance(fdr, Real) or not 0 < float(fdr) < 1:
+        raise ValueError(f"fdr must be a share between 0 and 1, such as 0.05, not {fdr!r}.")
+
+
+def _unfitted(recording: Recording) -> Connectivity:
+    settings = {"epochs": recording.requested_epochs}
+    return Connectivity(
+        **describe_recording(recording),
+        tested=recording.spikes.counts >= MIN_SPIKES,
+        diagnostics=Diagnostics(None, np.zeros(0), np.nan, (), settings, library_versions()),
+    )
+
+
+def add_synapses(
+    recording: Recording,
+    screening: Screening,
+    connectivity: Connectivity,
+    fdr: float,
+    threads: Threads,
+) -> Connectivity:
+    """`detect_synapses` for a recording in the result's order. It gives no warning."""
+    synapses, found = _find_synapses(recording, screening, fdr, threads)
+    diagnostics = connectivity.diagnostics
+    outdated = _RENEWED if connectivity.synapses else ()
+    kept = [finding for finding in diagnostics.findings if finding.kind not in outdated]
+    kinds = {finding.kind for finding in kept}
+    kept += [finding for finding in (*recording.findings, *found) if finding.kind not in kinds]
+    settings = {"fdr": float(fdr), "synapse_epochs": recording.requested_epochs}
+    diagnostics = replace(
+        diagnostics,
+        findings=tuple(kept),
+        settings=diagnostics.settings | settings,
+    )
+    return replace(connectivity, synapses=synapses, diagnostics=diagnostics)
+
+
+def _find_synapses(
+    recording: Recording, screening: Screening, fdr: float, threads: Threads
+) -> tuple[Synapses, list[Finding]]:
+    """The synapses of a recording, and the findings that bear on them."""
+    step, artefacts, single = screening.clock_step, screening.artefacts, screening.single_cells
+    evidence = weigh_pairs(recording.spikes, step, artefacts, threads)
+    excites = call_edges(evidence.log_odds, fdr) & (evidence.signs > 0)
+    sequenced = in_sequence(excites, evidence.latency)
+    withheld = np.outer(sequenced, sequenced) & ~np.eye(len(sequenced), dtype=bool)
+    for matrix in (evidence.log_odds, evidence.transmission, evidence.error, evidence.latency):
+        matrix[withheld] = np.nan
+    signs = np.where(call_edges(evidence.log_odds, fdr), evidence.signs, 0).astype(np.int8)
+    sends = np.isfinite(evidence.log_odds).any(axis=0)
+    types, mixed = _types(evidence, signs)
+
+    findings = [
+        *screening.findings,
+        *[catalogue.COARSE_CLOCK(step=1e3 * step)] * (step >= THRESHOLDS.coarsest_clock),
+        *catalogue.MIXED_SIGNS.about(recording.ids_of(mixed & single)),
+        *catalogue.FIXED_SEQUENCE.about(recording.ids_of(sequenced)),
+    ]
+
+    synapses = Synapses(
+        unit_ids=recording.unit_ids,
+        fdr=float(fdr),
+        log_odds_matrix=evidence.log_odds,
+        sign_matrix=signs,
+        transmission_matrix=evidence.transmission,
+        transmission_error_matrix=evidence.error,
+        latency_matrix=1e3 * evidence.latency * pq.ms,
+        detectable_excitation_matrix=evidence.detectable[0],
+        detectable_inhibition_matrix=evidence.detectable[1],
+        flagged_matrix=artefacts.flagged | withheld,
+        excitatory_probability=np.where(single & sends, expit(evidence.type_log_odds), np.nan),
+        types=(types * (single & ~sequenced)).astype(np.int8),
+        lags=1e3 * evidence.lags * pq.ms,
+        spike_counts=recording.spikes.counts,
+        duration=recording.spikes.duration * pq.s,
+        **pack_curves(evidence.counts, evidence.baseline, evidence.kernel),
+    )
+    return synapses, findings
+
+
+def _types(evidence: PairEvidence, signs: Array) -> tuple[Array, Array]:
+    """Each unit's type, and whether it has sure synapses of both signs.
+
+    A type needs a called synapse of its sign, so that a prior alone never labels a unit.
+    """
+    leaning = np.sign(evidence.type_log_odds)
+    supported = (signs * leaning > 0).any(axis=0) & (
+        expit(np.abs(evidence.type_log_odds)) >= THRESHOLDS.typed
+    )
+    sure = np.where(expit(evidence.log_odds) >= THRESHOLDS.sure_sign, signs, 0)
+    n_excited, n_inhibited = (sure > 0).sum(axis=0), (sure < 0).sum(axis=0)
+    mixed = (n_excited > 0) & (n_inhibited > 0)
+    # The prior would break a tie between the two signs, so a mixed unit needs a clear majority.
+    majority = (
+        leaning * (n_excited - n_inhibited)
+        >= np.maximum(n_excited, n_inhibited) * THRESHOLDS.majority
+    )
+    return np.where(supported & (majority | ~mixed), leaning, 0), mixed

@@ -1,0 +1,86 @@
+"""The detector's thresholds and its schedule of rounds, each with its reason.
+
+The priors, which a recording can overrule, are in `population`; the candidates in `shapes`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Times are in seconds, and the rest are probabilities unless they say otherwise."""
+
+    # Fine enough for an onset, and coarse enough that bins of sparse pairs hold counts.
+    bin_size: float = 0.5e-3
+    # On a coarser grid of times, one step holds a synapse's whole delay and rise.
+    coarsest_clock: float = 2.6e-3
+    # How much of a unit's own past is filtered out: its refractory period and a burst.
+    memory: float = 20e-3
+    # A synapse this probable predicts paths. Leaving a real one out costs more than a false one.
+    makes_paths: float = 0.3
+    # A synapse that is more probable than not is drawn, and kept out of the learned baselines.
+    probable: float = 0.5
+    # Below this, a latency would be that of noise.
+    has_latency: float = 0.05
+    # A feature this probable counts as found, when the schedule asks whether a kind is scarce.
+    found: float = 0.9
+    # A type is a claim about a cell, so it needs more than even odds.
+    typed: float = 0.9
+    # Only edges this sure may contradict a type.
+    sure_sign: float = 0.95
+    # A unit with both signs is typed if they differ by this share of the larger: three to one.
+    majority: float = 2 / 3
+    # The standard deviation of one pair's path weight about that of all pairs.
+    path_spread: float = 0.25
+    # A synapse is called about four times in five once it stands this many standard errors out.
+    detectable_score: float = 5.0
+    # Past this score the counts suffice, and a plain sum replaces trust in the kernel's shape.
+    ample_score: float = 15.0
+    # Many weak features can be learned only by first supposing that there are some. So early
+    # rounds give a kind at least these odds, while fewer than `scarce` of it are found.
+    seed_odds: float = 0.08
+    scarce: int = 20
+
+
+THRESHOLDS = Thresholds()
+
+# Ranks and calls have stopped changing by then.
+N_ROUNDS = 24
+# Between its first and last rounds, a recording of over twice this many pairs learns from a sample.
+SAMPLE = 500
+# Rates stay at their defaults until shapes have been learned. Before that, the kind with the
+# fewest shapes to choose from fits any peak best, and would take them all.
+SHAPE_ROUNDS = 3
+SEEDED_ROUNDS = 6
+
+
+class Round(NamedTuple):
+    """What one round of EM does, besides weighing pairs and learning their shapes and sizes."""
+
+    number: int
+    predicts_network: bool
+    learns_baselines: bool
+    weighs_all: bool
+    learns_rates: bool
+    seeds_rates: bool
+
+
+def schedule(n_pairs: int) -> list[Round]:
+    """The steps that must visit every pair come less often, the more pairs there are."""
+    small, last = n_pairs <= 2 * SAMPLE, N_ROUNDS - 1
+    network_every, rates_every = 4 if small else 8, 1 if n_pairs < 20 * SAMPLE else 3
+    return [
+        Round(
+            number=k,
+            predicts_network=k % network_every == 0 or k == last,
+            # As soon as the synapses can be taken out of the curves.
+            learns_baselines=k == 1,
+            weighs_all=small or k in (0, last),
+            learns_rates=k >= SHAPE_ROUNDS and (k % rates_every == 0 or k == last),
+            seeds_rates=SHAPE_ROUNDS <= k < SHAPE_ROUNDS + SEEDED_ROUNDS,
+        )
+        for k in range(N_ROUNDS)
+    ]

@@ -1,0 +1,97 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import quantities as pq
+
+import elephant_spikising as es
+from elephant_spikising.benchmarks.point_processes import unconnected_trains
+from elephant_spikising.couplings.automatic import _winner
+from tests import reference as ref
+
+
+def infer(trains, **options):
+    return ref.quietly(es.infer_connectivity, trains, n_jobs=1, **options)
+
+
+@pytest.fixture(scope="module")
+def chosen():
+    return infer(ref.example()[1])
+
+
+def test_the_chosen_candidate_is_fitted_and_explained(chosen):
+    settings, selection = chosen.diagnostics.settings, chosen.diagnostics.selection
+    table = selection.table()
+    best = table.loc[table["bits_per_spike"].idxmax()]
+    assert set(table["bin_size_ms"]) == {5, 10, 20, 50}
+    (used,) = (
+        table.loc[table["bin_size_ms"] == 10]
+        .loc[lambda t: t["prior"] == settings["prior"]]
+        .itertuples()
+    )
+    assert best["bin_size_ms"] == 10
+    assert best["bits_per_spike"] < 1.05 * used.bits_per_spike
+    assert "The bin size is 10 ms" in repr(selection)
+    assert ref.fit(ref.example()[1], prior=settings["prior"]).parameters == chosen.parameters
+
+
+@pytest.mark.parametrize(("other", "expected"), [(0.9, 0), (1.04, 0), (1.06, 1)])
+def test_the_papers_bin_size_stays_unless_clearly_beaten(other, expected):
+    rows = [{"bits_per_spike": 1.0}, {"bits_per_spike": other}]
+    assert _winner("bin_size", [10 * pq.ms, 20 * pq.ms], rows) == expected
+
+
+def test_an_executor_changes_nothing(chosen):
+    with ThreadPoolExecutor(2) as executor:
+        other = infer(ref.example()[1], executor=executor)
+    assert other == chosen
+
+
+def test_given_settings_are_kept_and_nothing_is_scored():
+    given = {"bin_size": 7 * pq.ms, "prior": None, "shared_input": True}
+    diagnostics = infer(ref.example()[1], **given).diagnostics
+    assert {name: diagnostics.settings[name] for name in given} == given
+    assert diagnostics.selection.table().empty
+
+
+def test_shared_bursts_turn_shared_input_on():
+    trains = [ref.train(t, k, 100) for k, t in enumerate(unconnected_trains(0, 8, 100))]
+    assert infer(trains, bin_size=20 * pq.ms, prior=None).diagnostics.settings["shared_input"]
+
+
+def short_trials(length, count):
+    return (np.arange(count)[:, None] / 2 + [0, length]) * pq.s
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        ([[1, 2], [3, 4]], {}),
+        ([[0.1, 0.2, 0.3], [0.15, 0.25], []], {}),
+        ([np.arange(0.5, 10, 0.5), np.arange(0.5, 10, 0.5), [5]], {}),
+        ([np.arange(0, 10, 0.0037), np.arange(0, 10, 0.0051)], {"epochs": [[0, 0.05]] * pq.s}),
+        ([np.arange(0, 10, 0.0037), np.arange(0, 10, 0.0051)], {"epochs": [[0, 0.9]] * pq.s}),
+        ([np.arange(0, 10, 0.0137), np.arange(0, 10, 0.0151)], {"epochs": short_trials(0.03, 20)}),
+        ([np.arange(0, 10, 0.037), np.arange(0, 10, 0.051)], {"max_bins": 1500}),
+        ([np.arange(0, 10, 0.37), np.arange(0, 10, 0.51)], {"bin_size": 2 * pq.s}),
+        ([[1, 2, 7], [3, 4, 8]], {"shared_input": True, "recovery": es.FlexibleRecovery()}),
+    ],
+)
+def test_tiny_and_odd_recordings_give_finite_results_and_no_synapse(times, options):
+    result = infer([ref.train(each, k) for k, each in enumerate(times)], **options)
+    assert np.isfinite(result.couplings().query("tested")[["coupling", "standard_error"]]).all(
+        axis=None
+    )
+    assert all(np.isfinite(row["bits_per_spike"]) for row in result.diagnostics.selection.scores)
+    assert result.tested.tolist() == [len(each) > 1 for each in times]
+    assert result.edges().empty
+
+
+def test_trials_under_two_default_bins_need_a_bin_size():
+    with pytest.raises(ValueError, match="smaller bin_size"):
+        infer(ref.example()[1], epochs=short_trials(0.012, 20))
+
+
+def test_a_misspelt_setting_is_named():
+    with pytest.raises(TypeError, match="no setting 'binsize'"):
+        infer(ref.example()[1], binsize=5 * pq.ms)
