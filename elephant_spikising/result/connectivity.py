@@ -17,8 +17,9 @@ from ..core.tree import storable
 from ..recording import Recording
 from ..recording.positions import positions_um
 from ..recording.trials import identify, load_trains
+from .couplings import coupling_table
 from .diagnostics import Diagnostics
-from .edges import NORMAL_95, edge_graph, edge_table
+from .edges import edge_graph, edge_table
 from .parameters import Parameters
 from .save import save_result
 from .synapses import Synapses
@@ -96,23 +97,8 @@ class Connectivity(ComparedByValue):
             (``coupling_low``, ``coupling_high``), and ``tested``, which is False (with a coupling
             of 0) where either unit had too few spikes. A penalty pulls the interval towards 0.
         """
-        import pandas as pd
-
-        source, target = np.nonzero(~np.eye(len(self.unit_ids), dtype=bool))
-        ids = pd.Index(self.unit_ids)
-        coupling = self.coupling_matrix[target, source]
-        error = np.asarray(self.standard_error_matrix)[target, source]
-        return pd.DataFrame(
-            {
-                "source": ids[source],
-                "target": ids[target],
-                "coupling": coupling,
-                "standard_error": error,
-                "coupling_low": coupling - NORMAL_95 * error,
-                "coupling_high": coupling + NORMAL_95 * error,
-                "tested": self.tested[source] & self.tested[target],
-            }
-        )
+        errors = np.asarray(self.standard_error_matrix)
+        return coupling_table(parameters_of(self), errors, self.unit_ids, self.tested)
 
     def edges(self, *, all_pairs: bool = False) -> pd.DataFrame:
         """The called synapses, the surest first.
@@ -120,8 +106,9 @@ class Connectivity(ComparedByValue):
         Parameters
         ----------
         all_pairs : bool
-            List every ordered pair, with a ``status``: called, absent, untested (too few spikes)
-            or flagged (a sorting artefact, or a fixed sequence of responses).
+            List every ordered pair, with a ``status``: called, uncertain (more probable than
+            not, but not called), absent, untested (too few spikes) or flagged (a sorting artefact,
+            or an event that the units share).
 
         Returns
         -------
@@ -130,11 +117,13 @@ class Connectivity(ComparedByValue):
             ``transmission`` (extra target spikes per source spike), with its 95% interval in
             ``transmission_low`` and ``transmission_high``; the least that would surely be found,
             in ``detectable_excitation`` and ``detectable_inhibition``; the effective
-            ``coupling`` (NaN without a fit); and ``distance_um`` if the units have positions.
+            ``coupling`` (NaN without a fit); ``distance_um`` if the units have positions; the
+            effect's ``peak_ms`` and ``width_ms`` (at half its height); ``same_electrode``, where
+            that is known to be so; and in ``flag`` the kind of the finding that flags the pair.
         """
         unknown = np.broadcast_to(np.nan, (len(self.unit_ids),) * 2)
         couplings = self.coupling_matrix if self.parameters else unknown
-        return edge_table(synapses_of(self), couplings, positions_um(self.annotations), all_pairs)
+        return edge_table(synapses_of(self), couplings, self.annotations, all_pairs)
 
     def to_networkx(self) -> Any:
         """The called synapses as a graph, with an arrow from each source to its target.

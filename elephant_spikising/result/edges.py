@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.extras import require
 from ..core.spikes import Array
+from ..recording.positions import positions_um, same_electrode
 from .synapses import Synapses
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ NORMAL_95 = 1.959964
 
 
 def edge_table(
-    synapses: Synapses, couplings: Array, positions: Array, all_pairs: bool
+    synapses: Synapses, couplings: Array, annotations: Sequence[Mapping[str, Any]], all_pairs: bool
 ) -> pd.DataFrame:
     import pandas as pd
 
@@ -43,13 +45,25 @@ def edge_table(
             "coupling": couplings[pairs],
         }
     )
+    positions = positions_um(annotations)
     if np.isfinite(positions).any():
         table["distance_um"] = np.linalg.norm(positions[source] - positions[target], axis=1)
+    for name, times in (("peak_ms", synapses.peak_matrix), ("width_ms", synapses.width_matrix)):
+        table[name] = np.nan if times is None else times.magnitude[pairs]
+    table["same_electrode"] = same_electrode(annotations)[pairs]
+    flagged, uncertain = synapses.flagged_matrix[pairs], synapses.uncertain_matrix
+    if synapses._flags is None:
+        table["flag"] = np.where(flagged, "not_recorded", "")
+    else:
+        table["flag"] = np.array(synapses._flag_names)[synapses._flags[pairs]]
     if all_pairs:
-        conditions = [synapses.flagged_matrix[pairs], table["log_odds"].isna(), table["sign"] != 0]
-        table.insert(
-            2, "status", np.select(conditions, ["flagged", "untested", "called"], "absent")
-        )
+        statuses = {
+            "called": table["sign"] != 0,
+            "flagged": flagged,
+            "untested": table["log_odds"].isna(),
+            "uncertain": False if uncertain is None else uncertain[pairs],
+        }
+        table.insert(2, "status", np.select(list(statuses.values()), list(statuses), "absent"))
     return table
 
 

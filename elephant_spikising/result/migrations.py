@@ -32,7 +32,9 @@ def _from_1(content: Node, arrays: Mapping[str, Array]) -> None:
         epochs = (decode(settings[name], arrays, {}, ()) for name in ("epochs", "synapse_epochs"))
         known = same(*epochs)
         synapses |= {name: result[name] if known else None for name in ("spike_counts", "duration")}
-        synapses["_steps_per_deviation"] = 64
+        synapses |= dict.fromkeys(("peak_matrix", "width_matrix", "uncertain_matrix", "_flags"))
+        synapses |= dict.fromkeys(("_decisions", "_automatic_signs", "_automatic_types"))
+        synapses |= {"_flag_names": _node("tuple", []), "_steps_per_deviation": 64}
 
 
 # By the version that each step starts from.

@@ -56,6 +56,14 @@ RECORDS: dict[str, dict[str, str]] = {
         "pair_curves": "array",
         "spike_counts": "array None",
         "duration": "quantity None",
+        "peak_matrix": "quantity None",
+        "width_matrix": "quantity None",
+        "uncertain_matrix": "array None",
+        "_flags": "array None",
+        "_flag_names": "tuple",
+        "_decisions": "array None",
+        "_automatic_signs": "array None",
+        "_automatic_types": "array None",
         "_steps_per_deviation": "number",
     },
     "Diagnostics": {
@@ -92,5 +100,5 @@ SETTINGS = (
     "epochs",
     *("bin_size", "prior", "emission_prior", "recovery", "fixed", "e_step", "solver"),
     *("initial_parameters", "shared_input", "covariates", "covariate_names", "drift_knots"),
-    *("fdr", "synapse_epochs"),
+    *("fdr", "synapse_epochs", "synapse_covariate_names", "cell_types"),
 )

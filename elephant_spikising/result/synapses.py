@@ -63,8 +63,14 @@ class Synapses(ComparedByValue):
     detectable_excitation_matrix, detectable_inhibition_matrix : numpy.ndarray
         The least transmission, as a positive number, that would probably have been called. It is
         infinite where even silencing the target would have gone unseen.
+    peak_matrix, width_matrix : quantities.Quantity
+        When the effect is greatest, and its full width at half that height, in ms. NaN as the
+        latency is. None in a result of release 0.1.
     flagged_matrix : numpy.ndarray
-        True where a sorting artefact, or a fixed sequence of responses, hides any synapse.
+        True where a sorting artefact, or an event that the units share, hides any synapse.
+    uncertain_matrix : numpy.ndarray
+        True where a synapse is more probable than not, but is not called. None in a result of
+        release 0.1.
     excitatory_probability : numpy.ndarray
         For each unit, under Dale's law. Without outgoing synapses it says little but the prior.
         NaN for a unit that is untested, or not a single cell.
@@ -94,6 +100,16 @@ class Synapses(ComparedByValue):
     pair_curves: Array
     spike_counts: Array | None = None
     duration: pq.Quantity | None = None
+    peak_matrix: pq.Quantity | None = None
+    width_matrix: pq.Quantity | None = None
+    uncertain_matrix: Array | None = None
+    # Why each pair is flagged, as a place in `_flag_names`.
+    _flags: Array | None = None
+    _flag_names: tuple[str, ...] = ()
+    # A person's decisions (+1 to accept, -1 to reject), and the calls and types before them.
+    _decisions: Array | None = None
+    _automatic_signs: Array | None = None
+    _automatic_types: Array | None = None
     _steps_per_deviation: int = _STEPS_PER_DEVIATION
 
     def __post_init__(self) -> None:

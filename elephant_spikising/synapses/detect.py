@@ -161,6 +161,11 @@ def _find_synapses(
         detectable_excitation_matrix=evidence.detectable[0],
         detectable_inhibition_matrix=evidence.detectable[1],
         flagged_matrix=artefacts.flagged | withheld,
+        uncertain_matrix=(evidence.log_odds > 0) & (signs == 0),
+        _flags=np.select([artefacts.double_counted, artefacts.flagged, withheld], [1, 2, 3]).astype(
+            np.uint8
+        ),
+        _flag_names=("", "double_counting", "split_burst", "fixed_sequence"),
         excitatory_probability=np.where(single & sends, expit(evidence.type_log_odds), np.nan),
         types=(types * (single & ~sequenced)).astype(np.int8),
         lags=1e3 * evidence.lags * pq.ms,

@@ -1,0 +1,44 @@
+"""Findings in the fit of the couplings."""
+
+from ..findings import Notice
+
+NOT_CONVERGED = Notice(
+    "not_converged", "The fit did not converge in {n} iterations. {units}: {state}.", "{remedy}"
+)
+STATES_UNSETTLED = Notice(
+    "not_converged", "The forward-backward states did not settle.", "Use e_step='forward'."
+)
+FOLDS_UNSETTLED = Notice(
+    "not_converged",
+    "Some fits did not converge: see the `converged` column.",
+    "Raise max_iterations.",
+)
+HALF_UNSETTLED = Notice(
+    "not_converged",
+    "The fit of a half did not converge.",
+    "Fit with more max_iterations, and try again.",
+)
+EMISSIONS_RESTRAINED = Notice(
+    "emissions_restrained",
+    "The fit would not settle with freely learned emissions, so it was started again with "
+    "{prior}. The emissions stay near their start values, and the couplings' size depends on "
+    "those.",
+)
+IDLE_STATES = Notice(
+    "idle_states",
+    "{units}: the inactive state accounts for nearly every spike, as for a Poisson train, so "
+    "their couplings are poorly determined.",
+    "An emission_prior keeps both states in use.",
+)
+EXTREME_COUPLINGS = Notice(
+    "extreme_couplings",
+    "{units}: some outgoing couplings exceed {limit:g} in size. These usually magnify a faint "
+    "trace of shared input in a source that is seldom active.",
+    "Do not interpret them. An l2_penalty in the prior removes them.",
+)
+INFLATED_COUPLINGS = Notice(
+    "inflated_couplings",
+    "The spikes leave {share:.0%} of the latent states' variance unknown. The forward-backward "
+    "objective then rewards large couplings, and inflates them.",
+    "Prefer e_step='forward'.",
+)

@@ -1,0 +1,94 @@
+"""Findings in the spike times, and in the time analysed."""
+
+from ..findings import Notice
+
+SILENT_UNITS = Notice(
+    "silent_units", "{units}: fewer than 2 spikes, so left untested. Each keeps its row and column."
+)
+SILENT_IN_BINS = Notice(
+    "silent_units",
+    "{units}: fewer than 2 spikes once the last partial bin of each epoch is left out, so left "
+    "untested.",
+)
+REPEATS = Notice(
+    "repeats", "{units}: {n} spikes repeat a time of the same unit, and were merged with it."
+)
+NEAR_REPEATS = Notice(
+    "near_repeats",
+    "{units}: {n} spikes come within 0.2 ms of the unit's previous one, which no cell can do. "
+    "They were kept.",
+    "Check the sorting for spikes counted twice.",
+)
+ZERO_PADDING = Notice(
+    "zero_padding",
+    "{units}: took {n} of the zeros or -1s at the ends of the trains for padding, not for spikes.",
+)
+WHOLE_SECONDS = Notice(
+    "whole_seconds",
+    "Spikes lie whole seconds apart, so the times may be sample numbers or milliseconds.",
+    "Convert them with {to_spiketrains}, giving sampling_rate or time_unit.",
+)
+COARSE_TIMES = Notice(
+    "coarse_times",
+    "{units}: times were stored as float32 or with few digits, in steps of up to {step:.3g} ms, "
+    "which is too coarse for synaptic lags.",
+    "Export them again in full, as float64 or as sample numbers.",
+)
+COARSE_CLOCK = Notice(
+    "coarse_clock",
+    "Spike times lie on a grid of {step:.3g} ms, which is too coarse for synaptic lags, so no "
+    "pair was tested.",
+    "Use the times as they were before any binning.",
+)
+
+ENDS_TRIMMED = Notice(
+    "empty_ends",
+    "Spikes fill only {filled} of {stated}. Shared silence looks like excitation, so the window "
+    "is {kept}.",
+    "Give {--t-start} and {--t-stop} to choose another.",
+)
+EMPTY_ENDS = Notice(
+    "empty_ends",
+    "No unit fires in {ends} of the {duration:.4g} s analysed. Shared silence looks like "
+    "excitation everywhere.",
+    "Set {--t-start} and {--t-stop}, or {--epochs}, to the time that was really recorded.",
+)
+EMPTY_STRETCH = Notice(
+    "empty_stretch",
+    "No unit fires for {pause:.4g} s on end, in the midst of the {duration:.4g} s analysed. "
+    "Shared silence looks like excitation everywhere.",
+    "Set {--epochs} to the time that was really recorded.",
+)
+OBSERVATION_GAPS = Notice(
+    "observation_gaps",
+    "The units were not observed for {time}.",
+    "Shared silence looks like excitation, so give analyses "
+    "epochs=spiketrains[0].annotations['observed'].reshape(-1, 2).",
+)
+GAPS_LEFT_OUT = Notice(
+    "observation_gaps",
+    "The units were not observed for {time}. Only the observed intervals are analysed.",
+)
+OBSERVED_APART = Notice(
+    "different_windows",
+    "{units} cut the time in which all units were observed from {longest:.6g} s to {shared:.6g} s.",
+    "To keep more of it, choose the others with {--unit-ids}.",
+)
+DIFFERENT_WINDOWS = Notice(
+    "different_windows",
+    "{units} cut the analysis short: the trains cover {covered}, but only their overlap, "
+    "{overlap}, is used.",
+    "If all were recorded throughout, give them one t_start and t_stop; if not, consider leaving "
+    "these out.",
+)
+OUTSIDE_READ_WINDOW = Notice(
+    "outside_window",
+    "{units}: left out {spikes} outside the window, {window}.",
+    "{--t-start} and {--t-stop} set the window.",
+)
+OUTSIDE_WINDOW = Notice(
+    "outside_window", "{units}: {n} spikes lie outside the shared window, and were left out."
+)
+EPOCHS_OUTSIDE = Notice(
+    "epochs_outside", "{n} of the epochs reach outside {recording}; only the parts inside are used."
+)

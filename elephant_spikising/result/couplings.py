@@ -1,0 +1,37 @@
+"""The effective couplings of a result as a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.findings import UnitId
+from ..core.spikes import Array
+from .edges import NORMAL_95
+from .parameters import Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def coupling_table(
+    parameters: Parameters, errors: Array, unit_ids: Sequence[UnitId], tested: Array
+) -> pd.DataFrame:
+    import pandas as pd
+
+    source, target = np.nonzero(~np.eye(len(unit_ids), dtype=bool))
+    ids = pd.Index(unit_ids)
+    coupling, error = parameters.coupling_matrix[target, source], errors[target, source]
+    return pd.DataFrame(
+        {
+            "source": ids[source],
+            "target": ids[target],
+            "coupling": coupling,
+            "standard_error": error,
+            "coupling_low": coupling - NORMAL_95 * error,
+            "coupling_high": coupling + NORMAL_95 * error,
+            "tested": tested[source] & tested[target],
+        }
+    )
