@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..core.findings import UnitId
 from ..core.spikes import Array
@@ -24,6 +25,7 @@ def coupling_table(
     source, target = np.nonzero(~np.eye(len(unit_ids), dtype=bool))
     ids = pd.Index(unit_ids)
     coupling, error = parameters.coupling_matrix[target, source], errors[target, source]
+    z = coupling / error
     return pd.DataFrame(
         {
             "source": ids[source],
@@ -33,5 +35,17 @@ def coupling_table(
             "coupling_low": coupling - NORMAL_95 * error,
             "coupling_high": coupling + NORMAL_95 * error,
             "tested": tested[source] & tested[target],
+            "z": z,
+            "q_value": _q_values(z),
         }
     )
+
+
+def _q_values(z: Array) -> Array:
+    """Two-sided p-values, adjusted over the tested pairs (Benjamini and Hochberg 1995)."""
+    from scipy.stats import false_discovery_control
+
+    q, known = np.full_like(z, np.nan), np.isfinite(z)
+    if known.any():
+        q[known] = false_discovery_control(2 * ndtr(-np.abs(z[known])))
+    return q
