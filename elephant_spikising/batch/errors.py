@@ -14,10 +14,16 @@ class OutputExistsError(FileExistsError):
     """Going on would replace files that this analysis did not make."""
 
 
+class InputChangedError(OutputExistsError):
+    """The result that is in the way was made from other spikes."""
+
+
 def describe_error(error: BaseException) -> str:
     """An error as one message, named by its type unless it is of an expected one."""
     if isinstance(error, CancelledError):
         return "The work was cancelled, as when a cluster shuts down. Run it again to resume."
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Choose fewer units or a shorter time, or use a larger machine."
     # Dask's error is known by its name, because dask may not be installed.
     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
         return (

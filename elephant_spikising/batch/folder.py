@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.atomic import atomic_write
+from ..core.atomic import atomic_write, remove_partial_files
 from ..core.messages import phrase
 from ..core.spikes import Array
 from ..core.tree import encode
-from ..io.export import COUPLINGS, EDGES, UNITS
+from ..io.export import TABLES
 from ..result.schema import RECORDS
-from .errors import OutputExistsError
+from .errors import InputChangedError, OutputExistsError
+from .lock import locked
 
 RESULT, REPORT, RECORD = "result.npz", "report.html", "provenance.json"
-TABLES = (EDGES, COUPLINGS, UNITS)
 OUTPUTS = (RESULT, *TABLES, REPORT)
+# New files are made in the first of these folders, which is renamed once all are on disk.
+_DRAFT, _READY = ".spikising-draft", ".spikising-ready"
 
 _DIFFERENCES = {
     "input": "from other spikes",
@@ -47,18 +51,28 @@ def digest(value: Any) -> str:
 class ResultFolder:
     """The folder for the result that has this `origin`, whose keys are those of `_DIFFERENCES`.
 
-    A file is entered in the record, with its hash, before it is put in place. Wherever a run is
-    cut off, each file present is therefore whole and accounted for.
+    Nothing in it is touched until every new file is on disk. From then on only renaming is left,
+    which the next run finishes if this one is cut off. At no time do two results' files mix.
     """
 
     path: Path
     origin: Mapping[str, str]
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out, and settle whatever an interrupted one left."""
+        with locked(self.path):
+            shutil.rmtree(self.path / _DRAFT, ignore_errors=True)
+            remove_partial_files(self.path)
+            self._put_in_place()
+            yield
 
     def claim(self, overwrite: bool) -> set[str]:
         """The outputs that are already right. Any others are refused, unless `overwrite`."""
         present = {name for name in OUTPUTS if (self.path / name).exists()}
         record = self._record()
         right: set[str] = set()
+        refusal = OutputExistsError
         if record is None:
             foreign = present | ({RECORD} if (self.path / RECORD).exists() else set())
             reason = f"already holds {', '.join(sorted(foreign))}"
@@ -66,6 +80,7 @@ class ResultFolder:
             foreign = present
             # Another version may hash the same spikes and settings differently.
             other = other[-1:] if record["version"] != self.origin["version"] else other
+            refusal = InputChangedError if _DIFFERENCES["input"] in other else refusal
             reason = f"holds a result made {' and '.join(other)}"
         else:
             right = {x for x in present if _hash(self.path / x) == record["files"].get(x)}
@@ -73,7 +88,7 @@ class ResultFolder:
             reason = f"holds {', '.join(sorted(foreign))}, changed since it was written"
         if foreign and not overwrite:
             advice = "{path} {reason}. Choose another folder, or give {--overwrite}."
-            raise OutputExistsError(phrase(advice, path=self.path, reason=reason))
+            raise refusal(phrase(advice, path=self.path, reason=reason))
         return right
 
     def check_writable(self) -> None:
@@ -85,19 +100,37 @@ class ResultFolder:
             message = f"Cannot write in {nearest}: {error.strerror}. Choose another folder."
             raise OSError(message) from error
 
-    def store(self, files: Sequence[Path], kept: set[str]) -> None:
-        """Copy finished files in. Of the outputs there, only those `kept` remain."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        # Only now, so that a failed analysis costs nothing that was there.
-        for name in set(OUTPUTS) - kept:
-            (self.path / name).unlink(missing_ok=True)
-        hashes = {file.name: _hash(file) for file in (*(self.path / x for x in kept), *files)}
-        with atomic_write(self.path / RECORD) as record:
-            content = {**self.origin, "files": hashes}
-            record.write(json.dumps(content, indent=1, sort_keys=True).encode())
-        for file in files:
-            with file.open("rb") as source, atomic_write(self.path / file.name) as copy:
-                shutil.copyfileobj(source, copy)
+    @contextmanager
+    def storing(self, kept: set[str], overwrite: bool) -> Iterator[Path]:
+        """A folder for new files. They then replace the outputs, of which those `kept` remain."""
+        draft = self.path / _DRAFT
+        draft.mkdir()
+        try:
+            yield draft
+            for name in kept:
+                (draft / name).unlink(missing_ok=True)
+            files = [*(self.path / name for name in kept), *draft.iterdir()]
+            content = {**self.origin, "files": {file.name: _hash(file) for file in files}}
+            with atomic_write(draft / RECORD) as record:
+                record.write(json.dumps(content, indent=1, sort_keys=True).encode())
+            self.claim(overwrite)  # A fit is long, and files may have come meanwhile.
+            os.replace(draft, self.path / _READY)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        self._put_in_place()
+
+    def _put_in_place(self) -> None:
+        """Move a complete set of new files in. It can be begun again after any step."""
+        ready = self.path / _READY
+        if (ready / RECORD).exists():
+            listed = json.loads((ready / RECORD).read_bytes())["files"]
+            for name in OUTPUTS:
+                if name != RESULT and (name not in listed or (ready / name).exists()):
+                    (self.path / name).unlink(missing_ok=True)
+            for name in (*OUTPUTS, RECORD):
+                if (ready / name).exists():
+                    os.replace(ready / name, self.path / name)
+        shutil.rmtree(ready, ignore_errors=True)
 
     def _record(self) -> dict[str, Any] | None:
         try:

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from .._version import __version__
 from ..core.findings import quiet_findings
 from ..core.tree import storable
 from ..inference import infer_connectivity
-from ..io.export import COUPLINGS, write_tables
+from ..io.export import COUPLINGS, TABLES, write_tables
 from ..io.wells import list_wells
 from ..report import write_report
 from ..result.connectivity import Connectivity
 from ..result.load import load_connectivity
 from ..synapses.detect import detect_synapses
-from .folder import OUTPUTS, REPORT, RESULT, TABLES, ResultFolder, digest
+from .folder import OUTPUTS, REPORT, RESULT, ResultFolder, digest
+from .names import well_folders
 from .reading import read_network
 
 # Options that cannot change a result.
-_INCIDENTAL = ("n_jobs", "executor", "callback", "max_bins")
+_INCIDENTAL = ("n_jobs", "executor", "callback")
 
 
 @dataclass(frozen=True)
@@ -44,13 +43,9 @@ def run_job(job: Job) -> list[Job] | dict[str, Any]:
     """The jobs for a plate's wells; or a network's row of the summary, once its files exist."""
     with quiet_findings():
         if job.well is None and (wells := list_wells(job.path, job.read_options)):
-            return [replace(job, well=x, folder=job.folder / folder_name(x)) for x in wells]
+            folders = zip(wells, well_folders(wells), strict=True)
+            return [replace(job, well=well, folder=job.folder / name) for well, name in folders]
         return _analyse(job)
-
-
-def folder_name(label: str) -> str:
-    """A user's label as the name of one folder. Different labels give different names."""
-    return quote(label, safe="").replace(".", "%2E")
 
 
 def _analyse(job: Job) -> dict[str, Any]:
@@ -60,11 +55,21 @@ def _analyse(job: Job) -> dict[str, Any]:
     # The spikes as read, not the file: copying it changes nothing, and curating it does.
     spikes = [(x.times, x.t_start, x.t_stop, storable(x.annotations)) for x in trains]
     settings = {name: value for name, value in options.items() if name not in _INCIDENTAL}
+    # The limit bears on a result only by ruling out small bins, where their size is chosen.
+    if settings.get("max_bins") is None or settings.get("bin_size") is not None:
+        settings.pop("max_bins", None)
     settings |= {"synapses_only": True} if job.synapses_only else {}
     origin = {"input": digest(spikes), "settings": digest(settings), "version": __version__}
     folder = ResultFolder(job.folder, origin)
-    ready = folder.claim(job.overwrite)
+    with folder.held():
+        return _complete(job, folder, trains, options)
 
+
+def _complete(
+    job: Job, folder: ResultFolder, trains: Any, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Make whichever of the folder's files are missing."""
+    ready = folder.claim(job.overwrite)
     results = {RESULT, *TABLES} - ({COUPLINGS} if job.synapses_only else set())
     wanted = results | {REPORT} if job.report else results
     finished = wanted <= ready
@@ -74,18 +79,17 @@ def _analyse(job: Job) -> dict[str, Any]:
         folder.check_writable()
         analyse: Any = detect_synapses if job.synapses_only else infer_connectivity
         connectivity = analyse(trains, **options)
-    with tempfile.TemporaryDirectory() as scratch:
-        if not results <= ready:
-            connectivity.save(Path(scratch, RESULT))
-            files = [Path(scratch, RESULT), *write_tables(connectivity, scratch)]
-            folder.store([file for file in files if file.name not in ready], ready)
-            ready |= {file.name for file in files}
-        # Apart, so that a fit is not lost with its report.
-        if REPORT in wanted - ready:
-            title = job.name if job.well is None else f"{job.name}, well {job.well}"
-            page, n_jobs = Path(scratch, REPORT), options["n_jobs"]
+    if not results <= ready:
+        with folder.storing(ready, job.overwrite) as draft:
+            connectivity.save(draft / RESULT)
+            write_tables(connectivity, draft)
+        ready |= results
+    # Apart, so that a fit is not lost with its report.
+    if REPORT in wanted - ready:
+        title = job.name if job.well is None else f"{job.name}, well {job.well}"
+        with folder.storing(ready, job.overwrite) as draft:
+            page, n_jobs = draft / REPORT, options["n_jobs"]
             write_report(connectivity, page, spiketrains=trains, title=title, n_jobs=n_jobs)
-            folder.store([page], ready)
     return {"status": "kept" if finished else "done", **_summary(connectivity)}
 
 

@@ -5,13 +5,11 @@ from __future__ import annotations
 import inspect
 import logging
 import os
-import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -24,32 +22,15 @@ from ..core.progress import progress_bar
 from ..core.threads import use_threads
 from ..couplings.settings import Settings
 from ..inference import infer_connectivity
-from ..io.export import write_csv
 from ..io.read import read_spiketrains
 from ..io.source import natural_key
 from ..recording.windows import as_intervals
 from ..report import require_libraries
 from ..synapses.detect import check_fdr, detect_synapses
-from .errors import OutputExistsError, describe_error
+from .errors import InputChangedError, OutputExistsError, describe_error
 from .job import Job, run_job
-
-PathLike = str | os.PathLike[str]
-
-SUMMARY = "summary.csv"
-_COLUMNS = {
-    "recording": object,
-    "well": object,
-    "status": object,
-    "n_units": "Int64",
-    "n_spikes": "Int64",
-    "duration_s": float,
-    "n_excitatory_synapses": "Int64",
-    "n_inhibitory_synapses": "Int64",
-    "converged": "boolean",
-    "findings": object,
-    "error": object,
-    "folder": object,
-}
+from .names import PathLike, absolute, expand, name_recordings
+from .summary import COLUMNS, SUMMARY, as_table, check_summary, update_summary
 
 _log = logging.getLogger(__name__)
 
@@ -77,7 +58,7 @@ def run_batch(
     ----------
     paths : path, or iterable of paths
         Anything that `read_spiketrains` reads. Each of a list gets a folder in `output`, named
-        after it; a lone path writes to `output` itself.
+        after it; a lone path writes to `output` itself. Wildcards are expanded, into a list.
     output : path
         Created if need be. For a list or a plate, ``summary.csv`` in it holds the table returned.
     executor : concurrent.futures.Executor, optional
@@ -113,38 +94,45 @@ def run_batch(
     read_options, options = _checked(read_options or {}, options, executor, synapses_only)
     if report:
         require_libraries()
-    output, lone = _absolute(output), isinstance(paths, str | os.PathLike)
-    named = _name_recordings([paths] if isinstance(paths, str | os.PathLike) else list(paths))
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    expanded = expand(given)
+    output, lone = absolute(output), isinstance(paths, str | os.PathLike) and expanded == given
+    named = name_recordings(expanded)
     if output.exists() and not output.is_dir():
         raise NotADirectoryError(f"{output} is a file. Name a folder for the results.")
-    _check_summary(output / SUMMARY, named.values(), overwrite)
+    check_summary(output / SUMMARY, named.values(), overwrite)
     flags = report, overwrite, synapses_only
     jobs = [
         Job(name, path, output if lone else output / name, read_options, options, *flags)
         for name, path in named.items()
     ]
 
-    rows = []
+    rows: list[dict[str, Any]] = []
+    input_changed = begun = False
     # Warning filters and BLAS limits belong to the process. Set here too, they are restored in
     # the right order even if jobs run in threads.
     with quiet_findings(), use_threads(1), closing(_run(jobs, executor)) as outcomes:
         for job, outcome in outcomes:
-            row: dict[str, Any] = dict.fromkeys(_COLUMNS) | {"findings": "", "error": ""}
+            input_changed |= outcome.pop("input_changed", False)
+            row: dict[str, Any] = dict.fromkeys(COLUMNS) | {"findings": "", "error": ""}
             row |= {"recording": job.name, "well": job.well or ""} | outcome
             rows.append(row | {"folder": job.folder.relative_to(output).as_posix()})
+            if row["status"] == "done" and not begun:
+                # An earlier summary is out of date from here on, even if this run is cut off.
+                begun = True
+                update_summary(rows, output / SUMMARY, input_changed)
             if on_finish:
                 on_finish(dict(rows[-1]))
 
     order = {name: place for place, name in enumerate(named)}
     rows.sort(key=lambda row: (order[row["recording"]], natural_key(row["well"])))
-    table = pd.DataFrame(row | {"error": str(row["error"])} for row in rows).astype(_COLUMNS)
-    # While results of an earlier run stand, so does their summary.
-    earlier_stands = (table["status"] == "exists").any() and (output / SUMMARY).exists()
-    if (table["folder"] != ".").any() and not earlier_stands:
-        output.mkdir(parents=True, exist_ok=True)
-        write_csv(table, output / SUMMARY)
+    table, findings = as_table(rows), []
     if errors := [row["error"] for row in rows if row["error"]]:
-        warn_once([catalogue.FAILED(n=len(errors), total=len(rows), error=errors[0])])
+        findings.append(catalogue.FAILED(n=len(errors), total=len(rows), error=errors[0]))
+    if cause := update_summary(rows, output / SUMMARY, input_changed):
+        findings.append(catalogue.SUMMARY_UNWRITTEN(path=output / SUMMARY, cause=cause))
+        table.attrs["summary_error"] = str(findings[-1])
+    warn_once(findings)
     return table
 
 
@@ -190,55 +178,6 @@ def _checked(
 def _defaults(function: Callable[..., Any]) -> dict[str, Any]:
     parameters = inspect.signature(function).parameters.values()
     return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
-
-
-def _absolute(path: PathLike) -> Path:
-    """Workers may start in another folder. Links are kept, as their names mean something."""
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        what = "empty" if isinstance(path, str) else f"a {type(path).__name__}"
-        raise TypeError(
-            f"Expected the path of a file or folder, but it is {what}. A batch reads its "
-            "recordings itself; for spike trains in memory, use infer_connectivity."
-        )
-    return Path(os.path.abspath(Path(path).expanduser()))
-
-
-def _name_recordings(paths: list[PathLike]) -> dict[str, Path]:
-    """Name each recording by as little of the end of its path as tells it from the others."""
-    absolute = list(dict.fromkeys(map(_absolute, paths)))
-    if not absolute:
-        raise ValueError("There are no recordings to analyse. Check the pattern that lists them.")
-    stems = {x: re.sub(r"(?<=[^.])(\.[A-Za-z]\w{0,5})?(\.gz)?$", "", x.name) for x in absolute}
-    twins = Counter((x.parent, stem.casefold()) for x, stem in stems.items())
-    parts = {
-        x: [*x.parent.parts[1:], stem if twins[x.parent, stem.casefold()] == 1 else x.name]
-        for x, stem in stems.items()
-    }
-    names: dict[Path, str] = {}
-    for depth in range(1, max(map(len, parts.values())) + 1):
-        tails = {path: "-".join(parts[path][-depth:]) for path in absolute if path not in names}
-        # Some file systems ignore case.
-        uses = Counter(x.casefold() for x in (*tails.values(), *names.values(), SUMMARY))
-        names |= {path: tail for path, tail in tails.items() if uses[tail.casefold()] == 1}
-    for path in set(absolute) - names.keys():
-        raise ValueError(f"{path} would share its folder with another recording. Rename it.")
-    return {names[path]: path for path in absolute}
-
-
-def _check_summary(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
-    if not path.is_file():
-        return
-    if any(each.exists() and path.samefile(each) for each in inputs):
-        raise ValueError(f"The results would be written over {path}. Choose another folder.")
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        if file.readline(1000).strip() != ",".join(_COLUMNS) and not overwrite:
-            raise OutputExistsError(
-                phrase(
-                    "{path} is not the summary of an earlier run. Choose another folder, or give "
-                    "{--overwrite}.",
-                    path=path,
-                )
-            )
 
 
 def _run(jobs: list[Job], executor: Executor | None) -> Generator[tuple[Job, Any], None, None]:
@@ -287,7 +226,8 @@ def _outcome(job: Job, result: Callable[[], Any]) -> Any:
     try:
         return result()
     except OutputExistsError as error:
-        return {"status": "exists", "error": message_of(error)}
+        changed = isinstance(error, InputChangedError)
+        return {"status": "exists", "error": message_of(error), "input_changed": changed}
     except Exception as error:
         _log.debug("%s %s failed", job.name, job.well or "", exc_info=True)
         return {"status": "failed", "error": describe_error(error)}

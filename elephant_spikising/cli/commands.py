@@ -15,8 +15,10 @@ from numba.core import event
 
 from ..batch.errors import describe_error
 from ..batch.folder import OUTPUTS, REPORT, RESULT
+from ..batch.names import expand
 from ..batch.reading import read_network
-from ..batch.run import SUMMARY, run_batch
+from ..batch.run import run_batch
+from ..batch.summary import SUMMARY
 from ..core.findings import counted, quiet_findings
 from ..core.messages import phrase
 from ..io.wells import list_wells
@@ -58,9 +60,7 @@ class _CompileNotice(event.Listener):
 
 def check(arguments: Namespace) -> int:
     """Print what was read, and the findings, for each network of a file."""
-    path, reading = Path(arguments.path).expanduser(), _given(arguments, READ_OPTIONS)
-    if not arguments.path:
-        raise ValueError("PATH is empty. Name a file or folder.")
+    path, reading = Path(_one_path(arguments)).expanduser(), _given(arguments, READ_OPTIONS)
     wells: list[Any] = list_wells(path, reading) or [None]
     passed = []
     for well in wells:
@@ -102,7 +102,7 @@ def fit(arguments: Namespace) -> int:
         else:
             say(_describe(subject, row))
 
-    paths = arguments.path
+    paths = _one_path(arguments) if arguments.command == "fit" else expand(arguments.path)
     what = paths if isinstance(paths, str) else counted(len(paths), "recording")
     with open_executor(arguments.workers, arguments.scheduler) as executor, _bars(arguments.quiet):
         say(printable(f"Analysing {what}"))
@@ -120,6 +120,9 @@ def fit(arguments: Namespace) -> int:
             **_given(arguments, ANALYSIS_OPTIONS),
         )
     finished = table["error"] == ""
+    if "summary_error" in table.attrs:
+        complain(table.attrs["summary_error"])
+        return _status([*finished, False])
     if (table["folder"] != ".").any():
         tally = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
         say(f"\n{tally}. Results are in {output}, listed in {output / SUMMARY}")
@@ -130,6 +133,17 @@ def fit(arguments: Namespace) -> int:
         files = [name for name in OUTPUTS if (output / name).exists()]
         say(wrap(f"Results are in {output}: {', '.join(files)}", rest="  "))
     return _status(finished)
+
+
+def _one_path(arguments: Namespace) -> str:
+    if not arguments.path:
+        raise ValueError("PATH is empty. Name a file or folder.")
+    path, *others = expand([arguments.path])
+    if others:
+        raise ValueError(
+            f"{arguments.path} matches {len(others) + 1} paths. Name one, or use spikising batch."
+        )
+    return str(path)
 
 
 @contextmanager

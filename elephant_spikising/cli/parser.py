@@ -20,6 +20,7 @@ _OUTPUTS = """\
 each result is a folder:
   report.html              figures, findings and a Methods paragraph
   synaptic_edges.csv       the pairs with the fine timing of a synapse
+  synaptic_pairs.csv       every pair: called, uncertain, absent, flagged, ...
   effective_couplings.csv  whose state predicts whose; these are not synapses
   units.csv                rates and cell types
   result.npz               all of it, for load_connectivity in Python

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,3 +28,10 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Clear what killed writers left in a folder, in which nobody else may be writing."""
+    for path in folder.glob(".*.partial"):
+        if re.fullmatch(r"\.[0-9a-f]{32}\.partial", path.name):
+            path.unlink(missing_ok=True)

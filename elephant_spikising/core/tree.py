@@ -23,29 +23,58 @@ _MOMENTS: dict[str, Any] = {
 }
 
 
-def storable(value: Any) -> Any:
-    """A copy of a user's annotation that saving will not change. Odd objects become text."""
+# Annotations nest no deeper than this, so that neither JSON nor Python runs out of stack.
+_DEEPEST = 40
+
+
+def storable(value: Any, within: tuple[int, ...] = ()) -> Any:
+    """A copy of a user's annotation that saving will not change. Odd objects become text.
+
+    `within` identifies the containers around it. One that holds itself is cut short there.
+    """
+    if id(value) in within or len(within) > _DEEPEST:
+        return "..."
+    within = (*within, id(value))
     if isinstance(value, pq.Quantity):
-        known = all(_unit_named(unit.name) is not None for unit in value.dimensionality)
-        return pq.Quantity(value.magnitude.copy(), value.units) if known else value.simplified
+        return _storable_quantity(value)
     if isinstance(value, np.ndarray):
-        return np.array(value) if value.dtype.kind in "biufSU" else storable(value.tolist())
+        plain = value.dtype.kind in "biufSU" and not np.ma.is_masked(value)
+        return np.array(value) if plain else storable(value.tolist(), within)
     if isinstance(value, np.floating):
         return float(value)
     if isinstance(value, np.generic) and not isinstance(value, np.complexfloating):
-        return storable(value.item())
+        return storable(value.item(), within)
     if isinstance(value, Mapping):
-        return {str(key): storable(each) for key, each in value.items()}
+        return {str(key): storable(each, within) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(map(storable, value))
+        return (list if isinstance(value, list) else tuple)(storable(x, within) for x in value)
     if value is None or type(value) in (bool, int, float, str, bytes, *_MOMENTS.values()):
         return value
     return str(value)
 
 
+def _storable_quantity(value: pq.Quantity) -> Any:
+    """As it is, else in SI units, else as text: the next process lacks a user's own unit."""
+    try:
+        numbers = value.magnitude.astype(float if value.dtype.hasobject else value.dtype)
+        copy = pq.Quantity(numbers, value.units)
+        copy = copy if _is_loadable(copy) else copy.simplified
+    except (TypeError, ValueError, RecursionError):  # An undefined unit simplifies for ever.
+        return str(value)
+    return copy if _is_loadable(copy) else str(value)
+
+
+def _is_loadable(value: pq.Quantity) -> bool:
+    return all(_unit_named(unit.name) is not None for unit in value.dimensionality)
+
+
 def encode(value: Any, arrays: list[Array], records: Records) -> Any:
     """The JSON form of a value. Its arrays are appended to `arrays`, and named by position."""
     if isinstance(value, pq.Quantity):
+        if not _is_loadable(value):
+            raise TypeError(
+                f"The unit {value.dimensionality} cannot be saved. Rescale to SI units."
+            )
         units = {unit.name: float(power) for unit, power in value.dimensionality.items()}
         return {
             "type": "quantity",
@@ -53,6 +82,8 @@ def encode(value: Any, arrays: list[Array], records: Records) -> Any:
             "units": units,
         }
     if isinstance(value, np.ndarray):
+        if value.dtype.hasobject:
+            raise TypeError("An array of Python objects cannot be saved. Make it one of numbers.")
         arrays.append(value)
         return {"type": "array", "value": len(arrays) - 1}
     if is_dataclass(value):

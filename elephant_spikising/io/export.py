@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 EDGES, COUPLINGS, UNITS = "synaptic_edges.csv", "effective_couplings.csv", "units.csv"
+PAIRS = "synaptic_pairs.csv"
+TABLES = (EDGES, PAIRS, COUPLINGS, UNITS)
 
 # Where a formula could start: at the head of a cell, or after what another locale's spreadsheet
 # takes for the end of one. Excel accepts the full-width signs too.
@@ -24,8 +27,10 @@ def write_tables(connectivity: Connectivity, folder: str | os.PathLike[str]) -> 
     """Write a result's tables as CSV files, replacing any of the same names.
 
     They are ``synaptic_edges.csv`` (if the result has synapses), ``effective_couplings.csv`` (if it
-    has a fit) and ``units.csv``. Text that a spreadsheet would run as a formula, such as a unit
-    named ``=1+1``, gets a leading apostrophe, which `pandas.DataFrame.to_csv` does not add.
+    has a fit), ``units.csv``, and ``synaptic_pairs.csv``, which has every pair with its status. An
+    earlier result's table that this one lacks is removed. Text that a spreadsheet would run as a
+    formula, such as a unit named ``=1+1``, gets a leading apostrophe, which
+    `pandas.DataFrame.to_csv` does not add.
 
     Parameters
     ----------
@@ -42,22 +47,43 @@ def write_tables(connectivity: Connectivity, folder: str | os.PathLike[str]) -> 
     tables = {EDGES: connectivity.edges()} if connectivity.synapses else {}
     tables |= {COUPLINGS: connectivity.couplings()} if connectivity.parameters else {}
     tables[UNITS] = connectivity.units()
+    tables |= {PAIRS: connectivity.edges(all_pairs=True)} if connectivity.synapses else {}
     folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        write_csv(table, folder / name)
+    # No table is replaced until all are on disk, so a full disk leaves the earlier set.
+    with ExitStack() as stack:
+        for name, table in tables.items():
+            file = stack.enter_context(atomic_write(folder / name))
+            file.write(_as_csv(table))
+            file.flush()
+            os.fsync(file.fileno())
+        for name in set(TABLES) - tables.keys():
+            if _lists_pairs(folder / name):
+                (folder / name).unlink()
     return [folder / name for name in tables]
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table with six significant digits, keeping its text from being run."""
+    with atomic_write(path) as file:
+        file.write(_as_csv(table))
+
+
+def _as_csv(table: pd.DataFrame) -> bytes:
     words = table.select_dtypes(exclude=["number", "bool"])
     safe = table.assign(**{name: words[name].astype(object).map(_as_text) for name in words})
     # With both characters as the line's end, a cell that holds either is quoted.
     text = safe.to_csv(index=False, float_format="%.6g", lineterminator="\r\n")
-    with atomic_write(path) as file:
-        # Excel reads UTF-8 only after a byte-order mark, which trips some other readers.
-        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+    # Excel reads UTF-8 only after a byte-order mark, which trips some other readers.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+
+
+def _lists_pairs(path: Path) -> bool:
+    """Whether a file is one of our tables, and not just a namesake."""
+    if not path.is_file():
+        return False
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.read(14) == "source,target,"
 
 
 def _as_text(cell: Any) -> Any:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import json
 import os
 import zipfile
-import zlib
 from pathlib import Path
 
-import numpy as np
-
 from ..core.findings import Finding
+from ..core.npy import Archive
+from ..core.spikes import Array
 from ..core.tree import decode
 from ..model.priors import DalePrior, EmissionPrior, SparsePrior
 from ..model.solvers.gradient import GradientSolver
@@ -39,19 +38,6 @@ _CLASSES = (
     Synapses,
 )
 
-# What zipfile, NumPy and the classes above raise on a file that is not what it should be.
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    AttributeError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-)
-
 
 def load_connectivity(path: str | os.PathLike[str]) -> Connectivity:
     """Open a result written by `Connectivity.save`, in this or any earlier release.
@@ -68,7 +54,8 @@ def load_connectivity(path: str | os.PathLike[str]) -> Connectivity:
     """
     with open(Path(path).expanduser(), "rb") as file:
         try:
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            with zipfile.ZipFile(file) as archive:
+                arrays = Archive(archive)
                 header = json.loads(arrays["header"].tobytes())
                 version = header["version"]
                 if version <= VERSION:
@@ -77,8 +64,12 @@ def load_connectivity(path: str | os.PathLike[str]) -> Connectivity:
                     content = decode(header["content"], arrays, RECORDS, _CLASSES)
                     if header["format"] != FORMAT or not isinstance(content, Connectivity):
                         raise TypeError(type(content))
+                    _check_whole(content)
                     return content
-        except _DAMAGE as error:
+        except MemoryError:
+            raise
+        # zipfile, NumPy's parser of headers and the classes above each have errors of their own.
+        except Exception as error:
             raise ValueError(
                 f"{path} is not a saved Connectivity, or is damaged. If it holds spike times, "
                 "open it with read_spiketrains."
@@ -87,3 +78,16 @@ def load_connectivity(path: str | os.PathLike[str]) -> Connectivity:
         f"{path} has format version {version}, and this release reads up to {VERSION}. Upgrade "
         "elephant-spikising."
     )
+
+
+def _check_whole(result: Connectivity) -> None:
+    """Refuse parts that do not belong together, which would otherwise fail only when used."""
+    n = len(result.unit_ids)
+    shapes: list[tuple[Array, tuple[int, ...]]]
+    shapes = [(result.spike_counts, (n,)), (result.tested, (n,))]
+    for part in filter(None, (result, result.parameters, result.synapses)):
+        matrices = (value for name, value in vars(part).items() if name.endswith("_matrix"))
+        shapes += [(matrix, (n, n)) for matrix in matrices if matrix is not None]
+    if len(result.annotations) != n or any(array.shape != shape for array, shape in shapes):
+        raise ValueError("The arrays are of different numbers of units.")
+    result.duration.rescale("s")

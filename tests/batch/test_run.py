@@ -1,4 +1,8 @@
+import errno
+import os
 import shutil
+import subprocess
+import sys
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,8 +13,8 @@ import pytest
 import quantities as pq
 
 import elephant_spikising as es
-from elephant_spikising.batch import folder, job
-from elephant_spikising.batch.run import _name_recordings
+from elephant_spikising.batch import folder, job, summary
+from elephant_spikising.batch.names import name_recordings, well_folders
 from tests.examples import driven_pair, write_plate, write_recording, write_table
 
 QUICK = {"report": False, "bin_size": 20 * pq.ms, "prior": es.DalePrior(), "n_jobs": 1}
@@ -102,23 +106,128 @@ def test_interrupted_batch_resumes_without_redoing(tmp_path, fits):
     assert len(fits) == 3
 
 
-@pytest.mark.parametrize("n_written", range(5))
-def test_a_run_cut_off_at_any_file_resumes(n_written, done, tmp_path, monkeypatch):
-    path, whole = done
-    written, write = [], folder.atomic_write
+def test_an_overwrite_cut_off_at_any_step_leaves_one_result_and_resumes(
+    done, tmp_path, monkeypatch
+):
+    path, output = done
+    old, snapshots = contents(output), []
+    write_recording(path, seed=1)
 
-    def failing(target):
-        if len(written) == n_written:
-            raise KeyboardInterrupt
-        written.append(target)
-        return write(target)
+    def watched(step):
+        def take_snapshot(*arguments, **options):
+            # What a kill at this moment would leave.
+            snapshots.append(shutil.copytree(output, tmp_path / f"cut{len(snapshots)}"))
+            return step(*arguments, **options)
+
+        return take_snapshot
 
     with monkeypatch.context() as patch:
-        patch.setattr(folder, "atomic_write", failing)
-        with pytest.raises(KeyboardInterrupt):
-            run(path, tmp_path / "cut")
-    assert run(path, tmp_path / "cut")["status"].item() == "done"
-    assert contents(tmp_path / "cut") == contents(whole)
+        for name in ("replace", "unlink"):
+            patch.setattr(os, name, watched(getattr(os, name)))
+        run(path, output, overwrite=True)
+    new, result, ends = contents(output), es.load_connectivity(output / "result.npz"), set()
+    monkeypatch.setattr(job, "infer_connectivity", lambda *arguments, **options: result)
+    for cut in snapshots:
+        shown = {name: data for name, data in contents(cut).items() if name in folder.OUTPUTS}
+        assert "result.npz" in shown
+        assert shown.items() <= old.items() or shown.items() <= new.items()
+        status = run(path, cut)["status"].item()
+        assert contents(cut) == {"exists": old, "kept": new}[status]
+        ends.add(status)
+    assert ends == {"exists", "kept"}
+
+
+def disk_full(*arguments):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.parametrize("n_synced", [0, 2, 9])
+def test_a_full_disk_keeps_the_old_result(n_synced, done, monkeypatch):
+    path, output = done
+    before, steps = contents(output), iter([os.fsync] * n_synced)
+    monkeypatch.setattr(os, "fsync", lambda file: next(steps, disk_full)(file))
+    assert "No space" in run(path, output, overwrite=True, fdr=0.01)["error"].item()
+    assert contents(output) == before
+
+
+def test_the_table_is_returned_if_the_summary_cannot_be_written(done, tmp_path, monkeypatch):
+    run([done[0]], tmp_path / "batch")
+    monkeypatch.setattr(summary, "write_csv", disk_full)
+    with pytest.warns(es.DataWarning, match="Could not write .*summary.csv: No space"):
+        assert run([done[0]], tmp_path / "batch")["status"].item() == "kept"
+    assert not (tmp_path / "batch/summary.csv").exists()
+
+
+def test_of_two_runs_at_once_in_one_folder_one_is_refused(tmp_path, monkeypatch):
+    for seed, mouse in enumerate(("m1", "m2")):
+        (tmp_path / mouse).mkdir()
+        write_recording(tmp_path / mouse / "spikes.csv", seed)
+    second = []
+
+    def meanwhile(*arguments, **options):
+        second.append(run([tmp_path / "m2/spikes.csv"], tmp_path / "out", overwrite=True))
+        return es.infer_connectivity(*arguments, **options)
+
+    monkeypatch.setattr(job, "infer_connectivity", meanwhile)
+    assert run([tmp_path / "m1/spikes.csv"], tmp_path / "out")["status"].item() == "done"
+    assert "Another run is writing" in second[0]["error"].item()
+    assert pd.read_csv(tmp_path / "out/summary.csv")["status"].item() == "done"
+
+
+def test_a_killed_run_leaves_no_lock_or_partial_file(done):
+    path, output = done
+    before = contents(output)
+    script = (
+        "import os, pathlib, sys; from elephant_spikising.batch.lock import locked\n"
+        "from elephant_spikising.core.atomic import atomic_write\n"
+        "with locked(pathlib.Path(sys.argv[1])), atomic_write(sys.argv[1] + '/x'): os._exit(1)"
+    )
+    subprocess.run([sys.executable, "-c", script, output], check=False)
+    assert len(contents(output)) == len(before) + 2
+    assert run(path, output)["status"].item() == "kept"
+    assert contents(output) == before
+
+
+def test_a_limit_that_bears_on_the_bin_size_is_a_setting(done, tmp_path, monkeypatch):
+    path, output = done
+    assert run(path, output, max_bins=10**6)["status"].item() == "kept"
+    result = es.load_connectivity(output / "result.npz")
+    monkeypatch.setattr(job, "infer_connectivity", lambda *arguments, **options: result)
+    es.run_batch(path, tmp_path / "chosen", report=False, max_bins=2500)
+    assert "other settings" in es.run_batch(path, tmp_path / "chosen", report=False)["error"].item()
+
+
+def test_the_summary_follows_a_changed_input(tmp_path):
+    def statuses():
+        return pd.read_csv(tmp_path / "out/summary.csv")["status"].tolist()
+
+    path, plate = write_recording(tmp_path / "a.csv"), write_plate(tmp_path / "plate.csv")
+    quick = {"report": False, "synapses_only": True}
+    es.run_batch([path], tmp_path / "out", **quick)
+    es.run_batch([path], tmp_path / "out", fdr=0.01, **quick)
+    assert statuses() == ["done"]
+    es.run_batch([write_recording(path, seed=1)], tmp_path / "out", **quick)
+    assert statuses() == ["exists"]
+    es.run_batch(plate, tmp_path / "out", **quick)
+    plate.write_text("")
+    es.run_batch(plate, tmp_path / "out", **quick)
+    assert statuses() == ["failed"]
+
+
+def test_wildcards_are_expanded_unless_they_are_part_of_a_name(tmp_path):
+    for name in ("m10.csv", "m2.csv", "x[1].csv", "x1.csv"):
+        (tmp_path / name).touch()
+    table = run([tmp_path / "m*.csv", tmp_path / "x[1].csv"], tmp_path / "out")
+    assert table["recording"].tolist() == ["m2", "m10", "x[1]"]
+    assert run(str(tmp_path / "m?.csv"), tmp_path / "out")["folder"].tolist() == ["m2"]
+
+
+def test_wells_get_folders_that_any_system_can_make():
+    wells = ["B2", "b2", "a1", "CON", "nul", "\u4e95" * 29, "\u4e95" * 30, "x" * 300, "x" * 301]
+    names = well_folders(wells)
+    assert (names[0], names[2]) == ("B2", "a1")
+    assert len({name.casefold() for name in names} - {"con", "nul"}) == len(wells)
+    assert max(len(name.encode()) for name in names) < 143
 
 
 def test_what_cannot_change_a_result_does_not_redo_it(done, tmp_path, fits):
@@ -236,12 +345,12 @@ def test_lost_work_is_explained(error, message, tmp_path, monkeypatch):
     ],
 )
 def test_recordings_get_distinct_short_names(paths, names):
-    assert list(_name_recordings(paths)) == names
+    assert list(name_recordings(paths)) == names
 
 
 @pytest.mark.parametrize("well", ["..", "../up", "/root", "a\\b", "summary.csv"])
 def test_a_wells_name_cannot_lead_out_of_the_folder(well):
-    name = job.folder_name(well)
+    (name,) = well_folders([well])
     assert Path(name).name == name
     assert not set(name) & set("./\\")
 

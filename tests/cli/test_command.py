@@ -149,7 +149,14 @@ def test_synapses_only(spikising, tmp_path):
     assert pd.read_csv("out/B2/synaptic_edges.csv")["source"].tolist() == ["B2_11"]
     assert pd.read_csv("out/summary.csv")["converged"].isna().all()
     assert sorted(path.name for path in (tmp_path / "out/B2").iterdir()) == [
-        *("provenance.json", "report.html", "result.npz", "synaptic_edges.csv", "units.csv")
+        *(
+            "provenance.json",
+            "report.html",
+            "result.npz",
+            "synaptic_edges.csv",
+            "synaptic_pairs.csv",
+            "units.csv",
+        )
     ]
     assert "2 kept" in spikising("fit plate.csv -o out --synapses-only")[1]
     assert "with other settings" in spikising("fit plate.csv -o out")[2]

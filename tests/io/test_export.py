@@ -13,14 +13,23 @@ from tests.examples import EXCITER, FOLLOWER, five_units
 def test_tables_hold_the_result_under_names_that_say_what_they_are(tmp_path):
     result = five_units()[1]
     paths = es.write_tables(result, tmp_path / "new")
-    assert [x.name for x in paths] == ["synaptic_edges.csv", "effective_couplings.csv", "units.csv"]
-    for path, table in zip(
-        paths, (result.edges(), result.couplings(), result.units()), strict=True
-    ):
+    names = ["synaptic_edges", "effective_couplings", "units", "synaptic_pairs"]
+    assert [path.stem for path in paths] == names
+    tables = result.edges(), result.couplings(), result.units(), result.edges(all_pairs=True)
+    assert pd.read_csv(paths[3])["status"].tolist() == tables[3]["status"].tolist()
+    for path, table in zip(paths, tables, strict=True):
         numbers = table.select_dtypes("number")
         np.testing.assert_allclose(pd.read_csv(path)[numbers.columns], numbers, rtol=1e-5)
     assert pd.read_csv(paths[0]).iloc[0, :2].tolist() == [EXCITER, "'" + FOLLOWER]
-    assert len(es.write_tables(replace(result, synapses=None), tmp_path)) == 2
+
+
+def test_an_earlier_results_tables_go_but_a_namesake_stays(tmp_path):
+    result = five_units()[1]
+    es.write_tables(result, tmp_path)
+    (tmp_path / "synaptic_pairs.csv").write_text("my notes")
+    paths = es.write_tables(replace(result, synapses=None), tmp_path)
+    assert set(tmp_path.iterdir()) == {*paths, tmp_path / "synaptic_pairs.csv"}
+    assert len(paths) == 2
 
 
 @pytest.mark.parametrize(

@@ -48,3 +48,8 @@ SAMPLING_RATE = Notice(
 NO_POSITIONS = Notice(
     "no_positions", "The templates do not match the spikes, so units have no position: {cause}"
 )
+SUMMARY_UNWRITTEN = Notice(
+    "summary_unwritten",
+    "Could not write {path}: {cause}.",
+    "Free some space, or allow writing there, and run the batch again; results are kept.",
+)
