@@ -123,7 +123,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         type=values.column,
         nargs=2,
         metavar=("UNIT", "TIME"),
-        help="the columns of a long table, by heading or by position from 0",
+        help="the columns of a long table, by heading or by position from 0, or paths in a "
+        "nested file; UNIT may be several, as in 0,1, or - for an array per unit",
     )
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--max-bytes", type=values.size, metavar="SIZE", help="the largest input (default: 1GiB)")

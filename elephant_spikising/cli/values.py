@@ -79,5 +79,9 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-def column(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
+def column(text: str) -> Any:
+    """A heading, a position or a path; several with commas between them; or "-" for none."""
+    # A comma before a space is part of a heading, as in "Time, ms".
+    if len(parts := re.split(r",(?! )", text)) > 1:
+        return tuple(column(each) for each in parts if each)
+    return None if text == "-" else int(text) if text.isdecimal() else text

@@ -3,35 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import quantities as pq
 
+from ..recording.labels import is_label_column
+from .annotations import describe, is_descriptive
+from .electrodes import Site, place_units
+from .files import Options
 from .source import SECONDS, Source, Unit, group_rows, plain_ids, text
-from .tables.headings import find, time_clock
+from .tables.headings import find, has_role, time_clock
 from .tables.layout import read_table
 from .tables.table import Table
 
-_LABELS = ("quality", "group", "KSLabel", "label")
 
-
-def adapter_for(source: Any) -> Callable[[Any], Source] | None:
+def adapter_for(source: Any, options: Options) -> Callable[[Any], Source] | None:
     """The function that reads this kind of object, if there is one."""
-    adapters = {
-        ("pandas", "DataFrame"): _from_dataframe,
+    adapters: dict[tuple[str, str], Callable[[Any], Source]] = {
+        ("pandas", "DataFrame"): partial(_from_dataframe, options=options),
         ("pynapple", "TsGroup"): _from_pynapple,
         ("spikeinterface", "BaseSorting"): _from_sorting,
-        ("spikeinterface", "SortingAnalyzer"): lambda analyzer: _from_sorting(analyzer.sorting),
+        ("spikeinterface", "SortingAnalyzer"): _from_analyzer,
         ("brian2", "SpikeMonitor"): _from_monitor,
     }
     kinds = ((kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__)
     return next((adapters[kind] for kind in kinds if kind in adapters), None)
 
 
-def _from_dataframe(frame: Any) -> Source:
+def _from_dataframe(frame: Any, options: Options) -> Source:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+        # Positions in `columns` count the frame's own columns.
+        own, frame = list(frame.columns), frame.reset_index()
+        frame = frame[[*own, *frame.columns.drop(own)]] if options.columns else frame
     frame = frame.dropna(how="all")
     if frame.empty:
         raise ValueError("The DataFrame has no rows of spike times.")
@@ -46,56 +51,125 @@ def _from_dataframe(frame: Any) -> Source:
             )
         else:
             if any(np.ndim(cell) for cell in series.iloc[:1]):
-                return _from_rows_of_trains(frame, heading)
+                return _from_rows_of_trains(frame, heading, options)
             cells = series.astype(object).where(series.notna(), None)
             column = np.array([text(cell) for cell in cells], dtype=np.dtypes.StringDType())
         headings.append(text(heading))
         columns.append(column)
-    return read_table(Table(headings, columns, frame.index.to_numpy(), row_word="Row"))
+    return read_table(Table(headings, columns, frame.index.to_numpy(), options, row_word="Row"))
 
 
-def _from_rows_of_trains(frame: Any, heading: Any) -> Source:
+def _from_rows_of_trains(frame: Any, heading: Any, options: Options) -> Source:
     """A row per unit with an array of times in one cell, as pynwb gives a units table."""
-    headings = [text(name) for name in frame.columns]
-    time, unit = find(headings, "time"), find(headings, "unit")
-    if time is None:
+    columns = {text(name): series.tolist() for name, series in frame.items()}
+    names = list(columns)
+    if given := options.columns:
+        by_place: dict[Any, str] = dict(enumerate(names))
+        keys = [by_place.get(x, str(x)) for x in (*given.units, given.time)]
+        if missing := [key for key in keys if key not in columns]:
+            raise ValueError(f"columns names {missing[0]!r}, which the DataFrame does not have.")
+    elif (time := find(names, "time")) is None:
         raise ValueError(f"Column {heading!r} holds arrays. Name it 'spike_times' if they are.")
-    if unit is not None and not frame.iloc[:, unit].is_unique:
-        unit = headings.index("id") if "id" in headings else unit
-    ids = plain_ids(frame.index if unit is None else frame.iloc[:, unit])
-    trains = [np.atleast_1d(times) for times in frame.iloc[:, time]]
+    else:
+        keys = [*_id_column(columns), names[time]]
+    parts = zip(*(plain_ids(columns[key]) for key in keys[:-1]), strict=True)
+    ids = plain_ids(["_".join(map(str, each)) for each in parts] or frame.index)
+    trains = [np.atleast_1d(times) for times in columns[keys[-1]]]
     units = [Unit(*pair) for pair in zip(ids, trains, strict=True)]
-    _label(units, frame.get)
-    return Source(units, time_clock(headings[time]))
+    for unit, intervals in zip(units, columns.get("obs_intervals", []), strict=False):
+        if np.size(intervals) and np.isfinite(intervals).all():
+            unit.observed = np.asarray(intervals, np.float64).reshape(-1, 2)
+    if "electrodes" in columns or "electrode_group" in columns:
+        blank = [None] * len(units)
+        sites = [_sites(cell) for cell in columns.get("electrodes", blank)]
+        groups = [_group(cell) for cell in columns.pop("electrode_group", blank)]
+        place_units(units, sites, [site for own in sites for site in own], groups)
+    describe(units, {name: values for name, values in columns.items() if is_descriptive(name)})
+    if keys[-1] == "spike_times" and not {"obs_intervals", "electrodes"}.isdisjoint(columns):
+        return Source(units, SECONDS, clock_may_be_wrong=True)  # As in an NWB file.
+    return Source(units, time_clock(keys[-1]))
+
+
+def _id_column(columns: dict[str, list[Any]]) -> list[str]:
+    """NWB's own `id` comes first, and a channel stands in only where there is nothing else."""
+    names = [
+        name
+        for name, values in columns.items()
+        if has_role(name, "unit") and all(map(np.isscalar, values))
+    ]
+    distinct = [name for name in names if len(set(columns[name])) == len(columns[name])]
+    if "id" in distinct:
+        return ["id"]
+    own = [name for name in names if not has_role(name, "channel") and not is_label_column(name)]
+    for choice in ([name for name in own if name in distinct], own):
+        if (index := find(choice, "unit")) is not None:
+            places = [x for x in columns if has_role(x, "well", "probe", "shank", "channel")]
+            return [choice[index]] if choice[index] in distinct else [*places, choice[index]]
+    return [name for name in distinct if name not in ("ch", "label")][:1]
+
+
+def _sites(electrodes: Any) -> list[Site]:
+    """The rows of pynwb's table of electrodes that belong to one unit."""
+    if not hasattr(electrodes, "iterrows"):
+        return []
+    rows = electrodes.iterrows()
+    return [Site.of(index, row, *_group(row.get("group"))) for index, row in rows]
+
+
+def _group(group: Any) -> tuple[str, str]:
+    device = getattr(group, "device", None)
+    return text(getattr(group, "name", group)), text(getattr(device, "name", None))
 
 
 def _from_pynapple(group: Any) -> Source:
     observed = np.array(group.time_support.values, dtype=np.float64)
     units = [Unit(int(key), np.asarray(group[key].t), {}, observed) for key in group]
-    _label(units, lambda name: group.get_info(name) if name in group.metadata_columns else None)
+    names = filter(is_descriptive, group.metadata_columns)
+    describe(units, {name: list(group.get_info(name)) for name in names})
     return Source(units, SECONDS)
 
 
-def _from_sorting(sorting: Any) -> Source:
+def _from_analyzer(analyzer: Any) -> Source:
+    """An analyzer keeps the recording, and so the clock, apart from its copy of the sorting."""
+    attached = analyzer.has_recording() or analyzer.has_temporary_recording()
+    source = _from_sorting(analyzer.sorting, analyzer.recording if attached else None)
+    if (locations := analyzer.get_extension("unit_locations")) is not None:
+        _set_positions(source.units, locations.get_data())
+    return source
+
+
+def _from_sorting(sorting: Any, recording: Any = None) -> Source:
     if sorting.get_num_segments() != 1:
         raise ValueError(
             f"The sorting has {sorting.get_num_segments()} segments, each with its own times. "
             "Convert each, from spikeinterface.select_segment_sorting(sorting, index), and pass "
             "them as Elephant Trials."
         )
-    # Without return_times these would be sample numbers, and miss the recording's start time.
-    trains = [sorting.get_unit_spike_train(key, return_times=True) for key in sorting.unit_ids]
+    if recording is None:
+        # Without return_times these would be sample numbers, and miss the recording's start time.
+        trains = [sorting.get_unit_spike_train(key, return_times=True) for key in sorting.unit_ids]
+    else:
+        trains = [
+            recording.sample_index_to_time(sorting.get_unit_spike_train(key))
+            for key in sorting.unit_ids
+        ]
     units = [Unit(*pair) for pair in zip(plain_ids(sorting.unit_ids), trains, strict=True)]
-    _label(units, sorting.get_property)
-    if (locations := sorting.get_property("location")) is not None and np.ndim(locations) == 2:
-        for unit, location in zip(units, locations, strict=True):
-            unit.annotations["position"] = np.array(location, dtype=np.float64) * pq.um
+    names = filter(is_descriptive, sorting.get_property_keys())
+    describe(units, {name: sorting.get_property(name).tolist() for name in names})
+    _set_positions(units, sorting.get_property("location"))
     source = Source(units, SECONDS)
-    if sorting.has_recording():
-        last = sorting.get_num_samples() - 1
-        start, stop = (float(sorting.sample_index_to_time(index)) for index in (0, last))
+    if recording is not None or sorting.has_recording():
+        timed = sorting if recording is None else recording
+        last = timed.get_num_samples() - 1
+        start, stop = (float(timed.sample_index_to_time(index)) for index in (0, last))
         source.suggest_window(start, stop + 1 / sorting.sampling_frequency)
     return source
+
+
+def _set_positions(units: list[Unit], locations: Any) -> None:
+    if np.ndim(locations) == 2:
+        for unit, location in zip(units, locations, strict=True):
+            unit.annotations["position"] = np.array(location, dtype=np.float64) * pq.um
 
 
 def _from_monitor(monitor: Any) -> Source:
@@ -108,15 +182,3 @@ def _from_monitor(monitor: Any) -> Source:
     # The clock is shared, so a later simulation may have reset it.
     source.suggest_window(0.0, float(monitor.clock.t_[:]))
     return source
-
-
-def _label(units: list[Unit], column: Callable[[str], Any]) -> None:
-    """Take curation labels from the first column of text. A numeric `group` is a shank."""
-    for name in _LABELS:
-        labels = column(name)
-        if labels is not None and any(isinstance(label, str) for label in labels):
-            for unit, label in zip(units, labels, strict=True):
-                unit.annotations["quality"] = (
-                    label.strip().lower() if isinstance(label, str) else ""
-                )
-            return

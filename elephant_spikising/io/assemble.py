@@ -15,9 +15,10 @@ from ..core.messages import phrase
 from ..core.spikes import Array
 from ..core.units import seconds
 from ..recording.precision import coarse_times, rounding_step
+from .annotations import other_ids, read_names, settle_positions
 from .clock import settle_clock
 from .padding import strip_fill
-from .selection import choose_units, in_natural_order, mark_wells
+from .selection import choose_units, in_natural_order
 from .source import Clock, Source, Unit
 from .window import check_gaps, choose_window, crop, observed_together, span
 
@@ -41,7 +42,7 @@ def assemble(
 ) -> list[neo.SpikeTrain]:
     """Apply the caller's options to a source, and give the call's one warning."""
     units = in_natural_order(source.units)
-    mark_wells(units)
+    read_names(units)
     findings = from_annotations(unit.annotations for unit in units) + source.findings
     if source.may_be_padded:
         findings += strip_fill(units)
@@ -49,7 +50,7 @@ def assemble(
     if not any(times.size for times in stored.values()):
         raise ValueError("There are no spikes in the input.")
     chosen, noted = choose_units(units, unit_ids, labels, well)
-    findings += noted
+    findings += noted + other_ids(chosen) + settle_positions(chosen)
     for unit in chosen:
         if n_bad := unit.times.size - stored[unit.id].size:
             raise ValueError(
@@ -58,7 +59,9 @@ def assemble(
             )
 
     # The clock and the window come from all units, so that any choice of them lines up.
-    per_second, noted = settle_clock(list(stored.values()), source.clock, clock)
+    per_second, noted = settle_clock(
+        list(stored.values()), source.clock, clock, source.clock_may_be_wrong
+    )
     steps = {unit.id: rounding_step(unit.times, per_second * unit.divisor) for unit in chosen}
     findings += noted + coarse_times(steps)
     for times in stored.values():

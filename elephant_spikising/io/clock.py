@@ -14,14 +14,14 @@ from ..core.findings import Finding
 from ..core.messages import phrase
 from ..core.spikes import Array
 from ..core.units import hertz, seconds
-from .source import SECONDS, Clock
+from .source import MICROSECONDS, MILLISECONDS, SECONDS, Clock
 
 SAMPLES = Clock("samples", None)
 
 _SPELLINGS = {
     r"s|secs?|seconds?": SECONDS,
-    r"ms|msecs?|millis|milli ?sec(ond)?s?": Clock("ms", 1e3),
-    r"[u\u03bc](s|secs?)|micro ?sec(ond)?s?": Clock("us", 1e6),
+    r"ms|msecs?|millis|milli ?sec(ond)?s?": MILLISECONDS,
+    r"[u\u03bc](s|secs?)|micro ?sec(ond)?s?": MICROSECONDS,
     r"ns|nsecs?|nano ?sec(ond)?s?": Clock("ns", 1e9),
     r"mins?|minutes?": Clock("min", 1 / 60),
     r"h|hrs?|hours?": Clock("h", 1 / 3600),
@@ -73,17 +73,30 @@ def requested_clock(time_unit: Any, sampling_rate: Any) -> Clock | None:
     return clock
 
 
+def samples_at(rate: Any) -> Clock:
+    """Sample numbers, at the rate that a file of settings gives if that is a usable one."""
+    try:
+        return Clock(SAMPLES.name, float(rate)) if 0 < float(rate) < math.inf else SAMPLES
+    except (TypeError, ValueError):
+        return SAMPLES
+
+
 def steps_per_second(step: float) -> float:
     """The inverse, rounded: 1 / 1e-9 is not quite 1e9, and would take times off their grid."""
     return float(f"{1 / step:.15g}")
 
 
 def settle_clock(
-    trains: Sequence[Array], stated: Clock | None, requested: Clock | None
+    trains: Sequence[Array], stated: Clock | None, requested: Clock | None, may_be_wrong: bool
 ) -> tuple[float, list[Finding]]:
     """How many stored units make a second, given finite, sorted trains."""
     if stated and stated.per_second:
-        if requested and not math.isclose(requested.per_second or 0, stated.per_second):
+        is_rate = stated.name == SAMPLES.name
+        if requested and not math.isclose(given := requested.per_second or 0, stated.per_second):
+            if may_be_wrong and not is_rate:
+                return given, [catalogue.TIME_UNIT(given=requested.name, stated=stated.name)]
+            if may_be_wrong and requested.name == SAMPLES.name:
+                return given, [catalogue.SAMPLING_RATE(given=given, stated=stated.per_second)]
             option = phrase(
                 "{--sampling-rate}" if requested.name == SAMPLES.name else "{--time-unit}"
             )
@@ -95,6 +108,13 @@ def settle_clock(
                     option=option,
                 )
             )
+        if may_be_wrong and not (is_rate or requested):
+            outcome, duration, plausible = _as_seconds(trains, stated.per_second)
+            # A short recording of a few spikes is odd in any unit.
+            if not plausible and not _BURST_INTERVAL < duration < 3600:
+                return stated.per_second, [
+                    catalogue.UNLIKELY_UNIT(unit=stated.name, outcome=outcome)
+                ]
         return stated.per_second, []
     whole = not any((times % 1).any() for times in trains)
     if requested and requested.per_second:
@@ -118,17 +138,24 @@ def settle_clock(
         )
     if whole:
         raise ValueError(phrase("The times are all whole numbers, with no unit stated. " + _REMEDY))
-    return 1.0, [_assume_seconds([times for times in trains if times.size])]
+    return 1.0, [_assume_seconds(trains)]
 
 
-def _assume_seconds(trains: Sequence[Array]) -> Finding:
+def _as_seconds(trains: Sequence[Array], per_second: float) -> tuple[str, float, bool]:
+    """What times would mean on some clock, their duration, and whether that is plausible."""
+    trains = [times / per_second for times in trains if times.size]
     duration = float(max(times[-1] for times in trains) - min(times[0] for times in trains))
     intervals = np.concatenate([np.diff(times) for times in trains])
     rate = sum(times.size for times in trains) / len(trains) / duration if duration else 0.0
     outcome = f"{duration:.6g} s of spikes at a mean of {rate:.3g} Hz per unit"
     too_slow = rate < _LOWEST_RATE and intervals.size and np.median(intervals) > _BURST_INTERVAL
     too_fast = rate > _HIGHEST_RATE and intervals.size >= 10
-    if duration > _LONGEST_DURATION or too_slow or too_fast:
+    return outcome, duration, not (duration > _LONGEST_DURATION or too_slow or too_fast)
+
+
+def _assume_seconds(trains: Sequence[Array]) -> Finding:
+    outcome, _, plausible = _as_seconds(trains, 1.0)
+    if not plausible:
         raise ValueError(
             phrase(
                 "The times have no stated unit, and seconds would mean {outcome}, which is "

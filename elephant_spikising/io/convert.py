@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import neo
 import quantities as pq
 
+from ..core.findings import UnitId
 from .adapters import adapter_for
 from .arrays import from_arrays
 from .assemble import assemble, requested_window
 from .clock import requested_clock
+from .files import Columns, Options
 from .formats.neo_files import from_neo
 
 
@@ -23,6 +26,9 @@ def to_spiketrains(
     sampling_rate: pq.Quantity | None = None,
     t_start: pq.Quantity | None = None,
     t_stop: pq.Quantity | None = None,
+    unit_ids: Iterable[UnitId] | None = None,
+    labels: str | Iterable[str] | None = None,
+    columns: tuple[Any, str | int] | None = None,
 ) -> list[neo.SpikeTrain]:
     """Make Neo spike trains from arrays or from another library's objects.
 
@@ -34,7 +40,8 @@ def to_spiketrains(
         - an array of all spike times, with the unit of each in `ids`;
         - a train per unit, in a list, a dictionary, or the padded rows of a matrix;
         - a ``pandas.DataFrame``, long (unit, time) or wide (a column per unit);
-        - a pynapple ``TsGroup``, a SpikeInterface sorting or a Brian2 ``SpikeMonitor``;
+        - a pynapple ``TsGroup``, a SpikeInterface sorting or analyzer, or a Brian2
+          ``SpikeMonitor``;
         - Neo spike trains, or a ``neo.Segment``.
 
         It is never changed.
@@ -48,6 +55,10 @@ def to_spiketrains(
     t_start, t_stop : pq.Quantity, optional
         The window. By default it is the source's own, or from 0 to the last spike, less any
         long silence at either end. Spikes outside it are left out and counted.
+    unit_ids, labels
+        Which units to keep, as for `read_spiketrains`. By default, all but ``"noise"``.
+    columns : tuple, optional
+        The columns of a long ``DataFrame`` that hold the units and the times.
 
     Returns
     -------
@@ -73,12 +84,14 @@ def to_spiketrains(
     if isinstance(source, str | bytes | os.PathLike):
         raise TypeError("to_spiketrains takes data in memory. For a path, use read_spiketrains.")
     clock, window = requested_clock(time_unit, sampling_rate), requested_window(t_start, t_stop)
-    adapter = from_neo if _is_neo(source) and ids is None else adapter_for(source)
-    if adapter is None:
-        return assemble(from_arrays(source, ids), clock, window)
-    if ids is not None:
+    options = Options(clock, Columns.of(columns))
+    adapter = from_neo if _is_neo(source) and ids is None else adapter_for(source, options)
+    if adapter is not None and ids is not None:
         raise TypeError(f"A {type(source).__name__} has its own ids. Leave ids out.")
-    return assemble(adapter(source), clock, window)
+    if columns is not None and not hasattr(source, "columns"):
+        raise TypeError("Only a DataFrame has columns. Leave columns out.")
+    found = from_arrays(source, ids) if adapter is None else adapter(source)
+    return assemble(found, clock, window, unit_ids=unit_ids, labels=labels)
 
 
 def _is_neo(source: Any) -> bool:

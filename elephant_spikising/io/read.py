@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import neo
 import quantities as pq
@@ -12,8 +13,8 @@ import quantities as pq
 from ..core.findings import UnitId
 from .assemble import assemble, requested_window
 from .clock import requested_clock
-from .files import MAX_BYTES, Options
-from .recognition import naming, read_source
+from .files import MAX_BYTES, Columns, Options, naming
+from .recognition import read_source
 
 
 def read_spiketrains(
@@ -26,15 +27,17 @@ def read_spiketrains(
     unit_ids: Iterable[UnitId] | None = None,
     labels: str | Iterable[str] | None = None,
     well: str | None = None,
-    columns: tuple[str | int, str | int] | None = None,
+    columns: tuple[Any, str | int] | str | None = None,
     decimal: str | None = None,
     max_bytes: float = MAX_BYTES,
 ) -> list[neo.SpikeTrain]:
     """Read spike trains from a file or a folder, recognising its format by its contents.
 
-    It reads Phy and Kilosort folders, NWB, Axion spike lists, MEA HDF5, NeuroExplorer, NIX,
-    arrays of times and ids (``.npz``, ``.mat``, HDF5), a folder with a text file per unit, and
-    long or wide tables as text, gzipped text or ``.xlsx``. Nothing in a file is ever executed.
+    It reads the output of Phy and Kilosort, Klusters, CellExplorer, MountainSort and SpyKING
+    CIRCUS; NWB, NIX, ALF and NeuroExplorer; Axion, Multi Channel Systems, MEA-NAP and MEA HDF5;
+    SONATA and NEST; arrays at any depth of a ``.npz``, MATLAB or HDF5 file; a folder with a text
+    file per unit; and long or wide tables as text, gzipped text or ``.xlsx``. Nothing in a file
+    is ever executed.
 
     Parameters
     ----------
@@ -42,10 +45,11 @@ def read_spiketrains(
         The file or folder.
     time_unit : pq.Quantity or str, optional
         The unit of the times, such as ``pq.ms`` or ``"ms"``, where the file states none.
+        It corrects NWB, NEST and other formats whose unit is only a convention.
         Without it, fractional times are taken as seconds, with a finding, if that is plausible.
         Whole numbers are never guessed.
     sampling_rate : pq.Quantity, optional
-        The rate, if the times are sample numbers. It replaces the one in Phy's ``params.py``.
+        The rate, if the times are sample numbers. It replaces the one in a sorter's settings.
     t_start, t_stop : pq.Quantity, optional
         The window. By default it is the file's own, or from 0 to the last spike, less any long
         silence at either end. Spikes outside it are left out and counted.
@@ -58,18 +62,22 @@ def read_spiketrains(
         Read only this well of a plate, such as ``"B2"``. By default, all wells.
     columns : tuple, optional
         The columns of a long table that hold the units and the times, in that order, as
-        headings or as positions from 0; or the names of those two arrays.
+        headings or as positions from 0. Several may name the unit together, as in
+        ``((0, 1), 2)``. In a nested file each is a path, such as ``"session/spikes/times"``; for
+        an array per unit, give ``(None, path)``.
     decimal : {".", ","}, optional
         A table's decimal mark, where numbers such as ``1,234`` leave it open.
     max_bytes : float, default 1 GiB
-        Text, or an array of spikes, that is larger than this once unpacked is refused.
+        Text, or an array of spikes, that is larger than this once unpacked is refused. The
+        limits on units and on the cells of a table rise with it.
 
     Returns
     -------
     list of neo.SpikeTrain
         Sorted float64 times in seconds, in one window, in the natural order of their ids. Each
         has a ``name``, and the annotations ``unit_id`` and, where the file has them,
-        ``channel_id``, ``position``, ``well`` and ``quality``.
+        ``channel_id``, ``shank``, ``probe``, ``region``, ``position``, ``well``, ``quality`` and
+        ``unit_name``.
 
     Raises
     ------
@@ -92,11 +100,13 @@ def read_spiketrains(
             f"path must name a file or folder, but is a {type(path).__name__}. For data in "
             "memory, use to_spiketrains."
         )
-    options = Options(requested_clock(time_unit, sampling_rate), columns, decimal, max_bytes)
+    clock = requested_clock(time_unit, sampling_rate)
+    options = Options(clock, Columns.of(columns), decimal, max_bytes)
     window = requested_window(t_start, t_stop)
     location = Path(path).expanduser()
     if not os.fspath(path) or not location.exists():
         raise FileNotFoundError(f"There is no file or folder {os.fspath(path)!r}.")
     with naming(location):
         source = read_source(location, options)
+        options.check_count(len(source.units), "units")
         return assemble(source, options.clock, window, unit_ids=unit_ids, labels=labels, well=well)

@@ -9,7 +9,6 @@ from typing import Any
 from ..core import catalogue
 from ..core.findings import Finding, name_units
 from ..core.messages import phrase
-from ..recording.trials import PLATE_NAME
 from .source import Unit, listing, natural_key, text
 
 UNLABELLED = "unlabelled"
@@ -23,15 +22,6 @@ def in_natural_order(units: Sequence[Unit]) -> list[Unit]:
     if repeated := [unit_id for unit_id, count in counts.items() if count > 1]:
         raise ValueError(f"{name_units(repeated)}: the id is repeated. Give each unit its own.")
     return sorted(units, key=lambda unit: natural_key(unit.id))
-
-
-def mark_wells(units: Sequence[Unit]) -> None:
-    """Note the wells of units that are all named as on a multiwell plate, such as B2_13."""
-    matches = [match for unit in units if (match := PLATE_NAME.fullmatch(str(unit.id)))]
-    if len(matches) == len(units):
-        for unit, match in zip(units, matches, strict=True):
-            unit.annotations.setdefault("well", match[2].upper())
-            unit.annotations.setdefault("channel_id", match[1])
 
 
 def choose_units(
@@ -51,9 +41,11 @@ def choose_units(
             )
         units = [unit for unit in units if str(unit.id) in wanted]
     if well is not None:
-        units = _having(units, "well", phrase("{--well}"), _names(well))
+        units = _in_wells(units, _names(well))
     if labels is not None:
-        units = _having(units, "quality", phrase("{--labels}"), _names(labels))
+        chosen = _having(units, "quality", phrase("{--labels}"), _names(labels))
+        findings += _uncurated(units, {unit.id for unit in chosen})
+        units = chosen
     elif unit_ids is None and (noise := [x.id for x in units if _value(x, "quality") == "noise"]):
         units = [unit for unit in units if _value(unit, "quality") != "noise"]
         findings.append(catalogue.NOISE_LEFT_OUT(noise))
@@ -62,6 +54,31 @@ def choose_units(
     if not units:
         raise ValueError(phrase("{--unit-ids} is empty, so there is no unit to read."))
     return units, findings
+
+
+def _in_wells(units: list[Unit], names: Iterable[str]) -> list[Unit]:
+    """Letter case matters only where it tells two of the file's wells apart."""
+    present = {text(unit.annotations.get("well")) for unit in units}
+    loose = {name.casefold() for name in names if name not in present}
+    return [
+        unit
+        for unit in _having(units, "well", phrase("{--well}"), names)
+        if text(unit.annotations.get("well")) in names or _value(unit, "well") in loose
+    ]
+
+
+def _uncurated(units: list[Unit], chosen: set[Any]) -> list[Finding]:
+    """A finding about the units that a choice by label leaves out because nobody has looked."""
+    left = [
+        unit
+        for unit in units
+        if unit.id not in chosen
+        and (_value(unit, "quality") == UNLABELLED or unit.annotations.get("sorter_label"))
+    ]
+    n_good = sum(unit.annotations.get("sorter_label") == "good" for unit in left)
+    good = f", though the sorter calls {n_good} of them good" * bool(n_good)
+    ids = [unit.id for unit in left]
+    return catalogue.PARTLY_CURATED.about(ids, n=len(left), total=len(units), good=good)
 
 
 def _having(units: list[Unit], annotation: str, option: str, names: Iterable[str]) -> list[Unit]:

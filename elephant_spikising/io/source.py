@@ -13,9 +13,6 @@ import numpy as np
 from ..core.findings import Finding, UnitId
 from ..core.spikes import Array
 
-# The `quality` of raw threshold crossings, which may hold several cells.
-UNSORTED = "unsorted"
-
 
 @dataclass(frozen=True)
 class Clock:
@@ -28,7 +25,7 @@ class Clock:
     per_second: float | None
 
 
-SECONDS = Clock("s", 1.0)
+SECONDS, MILLISECONDS, MICROSECONDS = Clock("s", 1.0), Clock("ms", 1e3), Clock("us", 1e6)
 
 
 @dataclass
@@ -51,7 +48,8 @@ class Source:
     """A recording as read, before any option is applied.
 
     `clock`, `start` and `stop` are None unless the input states them. `may_be_padded` marks
-    layouts that people fill up to a rectangle.
+    layouts that people fill up to a rectangle. `clock_may_be_wrong` marks a clock that comes from
+    a convention or from a file of settings, which the caller may correct.
     """
 
     units: list[Unit]
@@ -60,6 +58,7 @@ class Source:
     stop: float | None = None
     may_be_padded: bool = False
     findings: list[Finding] = field(default_factory=list)
+    clock_may_be_wrong: bool = False
 
     def suggest_window(self, start: float, stop: float) -> None:
         """Take a window from metadata that may describe something else, if all spikes fit it."""
@@ -98,33 +97,46 @@ def natural_key(unit_id: UnitId) -> tuple[Any, ...]:
     return ([int(part) if index % 2 else part for index, part in enumerate(parts)], unit_id)
 
 
-def group_rows(labels: Array) -> dict[UnitId, Array]:
-    """The indices at which each id occurs, in their stored order."""
-    if not labels.size:
-        return {}
+def encode(labels: Array) -> tuple[Array, list[UnitId]]:
+    """Each label's place in a list of the distinct ids, and that list."""
     if labels.dtype.kind in "iuf":
         distinct, codes = np.unique(labels, return_inverse=True)
         values = distinct.tolist()
     else:
         seen: dict[Any, int] = {}
-        codes = np.array([seen.setdefault(label, len(seen)) for label in labels.tolist()])
+        codes = np.array([seen.setdefault(label, len(seen)) for label in labels.tolist()], int)
         values = list(seen)
     # Two spellings, such as "3" and "3.0", may turn out to be one id.
     ids: dict[UnitId, int] = {}
     merged = [ids.setdefault(each, len(ids)) for each in plain_ids(values)]
-    codes = np.array(merged, dtype=np.min_scalar_type(len(ids)))[codes]
+    return np.array(merged, dtype=np.min_scalar_type(len(ids)))[codes], list(ids)
+
+
+def rows_of(codes: Array) -> list[Array]:
+    """The indices at which each of the codes 0, 1, ... occurs, in their stored order."""
     ends = np.cumsum(np.bincount(codes))[:-1]
-    return dict(zip(ids, np.split(np.argsort(codes, kind="stable"), ends), strict=True))
+    return np.split(np.argsort(codes, kind="stable"), ends) if codes.size else []
 
 
-def units_from_labels(times: Array, labels: Array) -> list[Unit]:
-    """Units from one time and one id per spike."""
+def group_rows(labels: Array) -> dict[UnitId, Array]:
+    """The indices at which each id occurs, in their stored order."""
+    codes, ids = encode(labels)
+    return dict(zip(ids, rows_of(codes), strict=True))
+
+
+def check_labels(times: Array, labels: Array) -> None:
+    """Refuse ids that cannot be those of these spikes."""
     if times.size != labels.size:
         raise ValueError(
             f"There are {times.size} spike times but {labels.size} ids; each spike needs one id."
         )
     if labels.dtype.kind == "f" and (labels[np.isfinite(labels)] % 1).any():
         raise ValueError("The ids are fractional numbers. Were times and ids swapped?")
+
+
+def units_from_labels(times: Array, labels: Array) -> list[Unit]:
+    """Units from one time and one id per spike."""
+    check_labels(times, labels)
     rows = group_rows(labels)
     if "" in rows:
         raise ValueError(f"{rows[''].size} spikes have no id. Remove them, or give them one.")

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .annotations import read_names
 from .clock import requested_clock
-from .files import Options
-from .recognition import naming, read_source
-from .selection import UNLABELLED, choose_units, mark_wells
+from .files import MAX_BYTES, Columns, Options, naming
+from .recognition import read_source
+from .selection import UNLABELLED, choose_units
 from .source import natural_key, text
 
 
@@ -21,14 +22,14 @@ def list_wells(path: Path, read_options: Mapping[str, Any]) -> list[str]:
     if not path.exists():
         raise FileNotFoundError(f"There is no file or folder {str(path)!r}.")
     option = read_options.get
-    parsing = {k: read_options[k] for k in ("columns", "decimal", "max_bytes") if k in read_options}
-    options = Options(requested_clock(option("time_unit"), option("sampling_rate")), **parsing)
+    clock = requested_clock(option("time_unit"), option("sampling_rate"))
+    columns, max_bytes = Columns.of(option("columns")), option("max_bytes", MAX_BYTES)
+    options = Options(clock, columns, option("decimal"), max_bytes)
     with naming(path):
         units = read_source(path, options).units
-        mark_wells(units)
+        read_names(units)
         if not any(text(unit.annotations.get("well")) for unit in units) and not option("well"):
             return []
         units, _ = choose_units(units, option("unit_ids"), option("labels"), option("well"))
     names = (text(unit.annotations.get("well")) or UNLABELLED for unit in units)
-    # The reader takes b2 and B2 for one well.
-    return sorted({name.casefold(): name for name in names}.values(), key=natural_key)
+    return sorted(set(names), key=natural_key)

@@ -16,6 +16,7 @@ from ..recording.silence import SHORTEST_EMPTY_END, longest_usual_silence
 
 def covered(interval_sets: Sequence[Array]) -> Array:
     """The time that lies in every one of some sets of intervals, as sorted, disjoint intervals."""
+    interval_sets = list({each.tobytes(): each for each in interval_sets}.values())
     edges = np.unique(np.concatenate([intervals.ravel() for intervals in interval_sets]))
     inside = np.ones(max(edges.size - 1, 0), dtype=bool)
     for intervals in interval_sets:

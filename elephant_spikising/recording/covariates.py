@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -11,12 +12,14 @@ import neo
 import numpy as np
 import quantities as pq
 
+from ..core.limits import check_count, check_memory
 from ..core.spikes import Array
 from ..core.units import magnitude
 
 # The response to an event is linear between these lags, in milliseconds, and zero at the last.
 # Steps would leave a shared remainder of a smooth response, which passes for couplings.
 EVENT_LAGS = (0, 10, 20, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000)
+_FEWER = "Reduce them, as to their principal components, and check that time runs down the rows."
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +38,13 @@ class _Signal:
                 f"Covariate {self.label} covers {self.edges[0]:g} to {self.edges[-1]:g} s, but the "
                 f"analysis needs {starts[0]:g} to {stops[-1]:g} s. Extend it, or give epochs."
             )
+        # Only the samples under these bins, so that many trials cost no more than one long one.
+        first, last = np.searchsorted(self.edges, [starts[0], stops[-1]])
+        first = min(max(first - 1, 0), len(self.values) - 1)
+        last = min(max(last, first + 1), len(self.values))
+        edges, samples = self.edges[first : last + 1].copy(), self.values[first:last]
         # The end samples stand in for the fraction of a period that may be missing.
-        edges = np.concatenate(
-            [[self.edges[0] - slack], self.edges[1:-1], [self.edges[-1] + slack]]
-        )
+        edges[[0, -1]] += -slack, slack
 
         def means(values: Array) -> Array:
             integral = np.concatenate([[0], np.cumsum(values * np.diff(edges))])
@@ -46,14 +52,14 @@ class _Signal:
                 stops - starts
             )
 
-        missing = ~np.isfinite(self.values)
+        missing = ~np.isfinite(samples)
         touched = means(missing.max(axis=1)) > 1e-6
         if touched.any():
             raise ValueError(
                 f"Covariate {self.label} is NaN or infinite at {starts[touched.argmax()]:g} s. "
                 "Fill the gaps, or leave them out with epochs."
             )
-        return np.column_stack([means(each) for each in np.where(missing, 0, self.values).T])
+        return np.column_stack([means(each) for each in np.where(missing, 0, samples).T])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,22 +76,28 @@ class _Events:
         return bool(np.any(np.searchsorted(self.times, stops) > earliest))
 
     def columns(self, starts: Array, stops: Array) -> Array:
-        # Imported here because it is slow, and most fits have no events.
-        from scipy.interpolate import make_interp_spline
-
         lags = self.lags
-        first = np.searchsorted(stops, self.times, side="right")
-        reach = np.searchsorted(starts, self.times + lags[-1]) - first
+        low, high = np.searchsorted(self.times, [starts[0] - lags[-1], stops[-1]])
+        times = self.times[low:high]
+        first = np.searchsorted(stops, times, side="right")
+        reach = np.searchsorted(starts, times + lags[-1]) - first
         bins = np.arange(reach.sum()) + np.repeat(first - (np.cumsum(reach) - reach), reach)
-        since = (np.array([starts[bins], stops[bins]]) - np.repeat(self.times, reach)).clip(
-            0, lags[-1]
-        )
+        since = (np.array([starts[bins], stops[bins]]) - np.repeat(times, reach)).clip(0, lags[-1])
         columns = np.empty((len(starts), len(self.names)))
-        for k, peak in enumerate(np.eye(len(lags))[:-1]):
-            before, after = make_interp_spline(lags, peak, k=1).antiderivative()(since)
+        for k, area in enumerate(_areas(tuple(lags))):
+            before, after = area(since)
             columns[:, k] = np.bincount(bins, after - before, len(starts)) / (stops - starts)
         # Rounding clears the traces that the subtraction leaves beyond a triangle.
         return columns.round(9)
+
+
+@cache
+def _areas(lags: tuple[float, ...]) -> list[Any]:
+    """The area under each lag's triangle, as a function of the time since the event."""
+    # Imported here because it is slow, and most fits have no events.
+    from scipy.interpolate import make_interp_spline
+
+    return [make_interp_spline(lags, peak, k=1).antiderivative() for peak in np.eye(len(lags))[:-1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +118,12 @@ class Covariates:
                 "list for all trials, or one for each."
             )
         groups = items if per_trial else [items]
-        result = cls(
-            tuple(
-                tuple(_convert(x, k, event_lags) for k, x in enumerate(group)) for group in groups
-            )
-        )
+        n_columns = sum(_n_columns(source, event_lags) for source in groups[0])
+        check_count(n_columns, "columns of covariates", "SPIKISING_MAX_COVARIATES", _FEWER)
+        # One long signal may stand in every trial's list.
+        distinct = {(k, id(x)): x for group in groups for k, x in enumerate(group)}
+        made = {key: _convert(x, key[0], event_lags) for key, x in distinct.items()}
+        result = cls(tuple(tuple(made[k, id(x)] for k, x in enumerate(group)) for group in groups))
         for trial, sources in enumerate(result.sets):
             if _names(sources) != result.names:
                 raise ValueError(
@@ -131,12 +144,12 @@ class Covariates:
 
     def check_events(self, starts: Array, stops: Array, trials: Array) -> None:
         """Refuse events that all miss these epochs, as a fit would ignore them without a word."""
-        owner = trials * (len(self.sets) > 1)
+        bounds = np.searchsorted(trials * (len(self.sets) > 1), np.arange(len(self.sets) + 1))
         for sources in zip(*self.sets, strict=True):
             events = [source for source in sources if isinstance(source, _Events)]
             if events and not any(
-                each.act_during(starts[owner == k], stops[owner == k])
-                for k, each in enumerate(events)
+                each.act_during(starts[first:last], stops[first:last])
+                for each, (first, last) in zip(events, pairwise(bounds), strict=False)
             ):
                 raise ValueError(
                     f"Covariate {events[0].label} has no event in the time analysed, "
@@ -146,6 +159,9 @@ class Covariates:
 
     def columns(self, starts: Array, stops: Array, trials: Array) -> Array:
         """``[bin, column]``, for bins given on the clocks of their trials, which are sorted."""
+        what = f"{len(self.names):,} columns of covariates over {len(starts):,} bins"
+        # They are copied as they are joined and standardised.
+        check_memory(3 * 8 * len(starts) * len(self.names), what, _FEWER)
         columns = np.empty((len(starts), len(self.names)))
         if columns.size:
             for first, last in pairwise(
@@ -160,6 +176,11 @@ class Covariates:
 def _as_list(covariates: Any) -> list[Any]:
     single = isinstance(covariates, np.ndarray | str | dict) or not hasattr(covariates, "__iter__")
     return [covariates] if single else list(covariates)
+
+
+def _n_columns(source: Any, event_lags: Sequence[int]) -> int:
+    shape: Any = getattr(source, "shape", ())
+    return shape[1] if len(shape) == 2 else len(event_lags) - 1
 
 
 def _names(sources: Sequence[_Signal | _Events]) -> tuple[str, ...]:

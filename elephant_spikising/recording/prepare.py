@@ -11,12 +11,18 @@ import quantities as pq
 
 from ..core import catalogue
 from ..core.findings import Finding, UnitId, from_annotations, name_units
+from ..core.limits import check_count, check_memory
 from ..core.messages import phrase
 from ..core.spikes import Array, Spikes
-from .flaws import Tally, check_spikes, clean_times
+from .flaws import MIN_SPIKES, Tally, check_spikes, clean_times
+from .labels import with_labels
 from .precision import coarse_times
 from .trials import Trial, as_trials, wells_of
 from .windows import as_intervals, cut_to_windows, rounding_error, shared_window
+
+_FEWER = "Choose fewer, such as the good ones, or those of one probe or population."
+# The least that the search for synapses holds for each ordered pair, in bytes.
+_SYNAPSE_BYTES = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +85,8 @@ def prepare_recording(spiketrains: Any, epochs: Any = None) -> Recording:
     """Check spike trains and turn them into plain arrays, leaving the caller's data as it is."""
     trials = as_trials(spiketrains)
     unit_ids = tuple(trials[0])
-    annotations = tuple(dict(train.annotations) for train in trials[0].values())
+    check_count(len(unit_ids), "units", "SPIKISING_MAX_UNITS", _FEWER)
+    annotations = tuple(with_labels([train.annotations for train in trials[0].values()]))
     _refuse_several_wells(trials)
 
     findings = from_annotations(train.annotations for trial in trials for train in trial.values())
@@ -155,6 +162,11 @@ def _refuse_several_wells(trials: list[Trial]) -> None:
         )
 
 
-def check_pairs(recording: Recording) -> None:
-    if recording.spikes.n_units < 2:
+def check_pairs(recording: Recording, bytes_per_pair: float = _SYNAPSE_BYTES) -> None:
+    """Refuse a recording with no pair of units, or with more than memory can hold."""
+    n_units = recording.spikes.n_units
+    if n_units < 2:
         raise ValueError("There is only one unit. Connectivity needs at least two.")
+    n_silent = np.count_nonzero(recording.spikes.counts < MIN_SPIKES)
+    advice = f"Leave out the {n_silent:,} that are silent." if 2 * n_silent > n_units else _FEWER
+    check_memory(bytes_per_pair * n_units**2, f"The pairs of {n_units:,} units", advice)

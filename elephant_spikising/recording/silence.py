@@ -21,6 +21,8 @@ _MOST_BREAKS = 4
 def longest_usual_silence(pauses: Array, duration: float) -> float:
     """Given the pauses between all units' spikes, the length past which an end is empty."""
     usual = pauses[~_breaks(pauses, duration)]
+    if usual.sum() < _LONG_SILENCE * duration:
+        usual = pauses  # Nothing lies between them but short bursts, so they are no breaks.
     return max(SHORTEST_EMPTY_END, _STANDS_OUT * float(usual.max(initial=0)))
 
 

@@ -17,7 +17,8 @@ from ..core.findings import UnitId, name_units
 Trial = dict[UnitId, neo.SpikeTrain]
 
 # A well, then an electrode's column and row, then perhaps the name of a unit sorted from it.
-PLATE_NAME = re.compile(r"(([A-H](?:0?[1-9]|1[0-2]))_[1-8][1-8])(\D.*)?", re.IGNORECASE)
+# Axion counts columns in hexadecimal, up to b on its Netri plates.
+PLATE_NAME = re.compile(r"(([A-P](?:0?[1-9]|1\d|2[0-4]))_[1-9ab][1-8])(\D.*)?", re.IGNORECASE)
 
 
 def as_trials(source: Any) -> list[Trial]:
@@ -44,6 +45,8 @@ def load_trains(trains: Iterable[Any]) -> list[neo.SpikeTrain]:
 def identify(trains: Sequence[neo.SpikeTrain]) -> Trial:
     """Key trains by their `unit_id` annotation, else their name, else their position."""
     ids = [_unit_id(train, position) for position, train in enumerate(trains)]
+    if len(set(ids)) < len(ids):
+        ids = _by_place(trains, ids)
     # 1 and "1" would be one unit in every table and plot.
     counts = Counter(map(str, ids))
     repeated = list(dict.fromkeys(unit for unit in ids if counts[str(unit)] > 1))
@@ -62,6 +65,15 @@ def wells_of(trial: Trial) -> set[str]:
         return wells
     matches = [match for unit in trial if (match := PLATE_NAME.fullmatch(str(unit)))]
     return {match[2].upper() for match in matches} if len(matches) == len(trial) else set()
+
+
+def _by_place(trains: Sequence[neo.SpikeTrain], ids: list[UnitId]) -> list[UnitId]:
+    """The names of units that are numbered anew on each channel, as Blackrock's ``ch2#1`` is."""
+    channels = [str(train.annotations.get("channel_id")) for train in trains]
+    places = set(zip(channels, ids, strict=True))
+    names: list[UnitId] = [str(train.name) for train in trains if train.name]
+    on_channels = "None" not in channels
+    return names if on_channels and len(places) == len(set(names)) == len(ids) else ids
 
 
 def _unit_id(train: neo.SpikeTrain, position: int) -> UnitId:

@@ -95,11 +95,16 @@ def _pairs(epochs: Any) -> Array:
 def cut_to_windows(intervals: Array, windows: Array) -> tuple[list[Array], list[Finding]]:
     """The parts of the epochs that lie in each trial's window."""
     slack = rounding_error(windows)
-    pieces = np.clip(intervals, windows[:, None, :1], windows[:, None, 1:])
-    lengths = np.diff(pieces)[..., 0]
+    kept, covered = [], np.zeros(len(intervals))
+    firsts = np.searchsorted(intervals[:, 1], windows[:, 0])
+    lasts = np.searchsorted(intervals[:, 0], windows[:, 1])
+    for window, first, last in zip(windows, firsts, lasts, strict=True):
+        pieces = np.clip(intervals[first:last], *window)
+        lengths = pieces[:, 1] - pieces[:, 0]
+        covered[first:last] += lengths
+        kept.append(pieces[lengths > slack])
     recorded = f"the recording, which covers {windows.min():g} to {windows.max():g} s"
-    if (lengths <= slack).all():
+    if not any(map(len, kept)):
         raise ValueError(f"No epoch overlaps {recorded}. Check the epochs' unit and clock.")
-    n_cut = np.sum(lengths.sum(axis=0) < np.diff(intervals)[:, 0] - 2 * slack)
-    kept = [piece[length > slack] for piece, length in zip(pieces, lengths, strict=True)]
+    n_cut = np.sum(covered < np.diff(intervals)[:, 0] - 2 * slack)
     return kept, [catalogue.EPOCHS_OUTSIDE(n=n_cut, recording=recorded)] if n_cut else []

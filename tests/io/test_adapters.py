@@ -83,3 +83,29 @@ def test_brian2(convert, monkeypatch):
     assert convert(monitor.t, monitor.i).times == {0: expected[0], 2: expected[2]}
     with pytest.raises(ValueError, match="Leave time_unit out"):
         convert(monitor.t[:], monitor.i[:], time_unit="ms")
+
+
+@pytest.mark.parametrize("as_vector", [False, True])
+def test_an_analyzer_keeps_its_recordings_clock(convert, as_vector):
+    import spikeinterface.core as si
+
+    recording = si.generate_recording(2, 1000.0, [2.0])
+    if as_vector:
+        recording.set_times(100 + np.arange(2000) / 1000, with_warning=False)
+    else:
+        recording.shift_times(100)
+    sorting = si.NumpySorting.from_unit_dict({7: np.array([500]), 2: np.array([1000])}, 1000.0)
+    sorting.set_property("group", ["shank0", "shank1"])
+    sorting.set_property("quality", ["unsorted", "nan"])
+    sorting.set_property("KSLabel", ["good", "mua"])
+    outcome = convert(si.create_sorting_analyzer(sorting, recording, sparse=False))
+    assert (outcome.times, outcome.window) == ({2: [101], 7: [100.5]}, pytest.approx((100, 102)))
+    assert outcome.annotation("quality") == ["mua", "good"]
+    assert outcome.annotation("shank") == ["shank1", "shank0"]
+
+
+def test_the_options_that_messages_name_are_there(convert):
+    frame = LONG.assign(quality=["good", "noise", "good"])
+    assert convert(frame).ids == [7]
+    assert convert(frame, labels=["good", "noise"]).ids == convert(frame, unit_ids=[2, 7]).ids
+    assert convert(LONG.set_axis(["a", "b"], axis=1), columns=("a", "b")).times == TIMES

@@ -46,9 +46,3 @@ def test_pickles_are_never_loaded(tmp_path, read):
     np.savez(tmp_path / "a.npz", times=np.array([0.5, None]), ids=[0, 1])
     with pytest.raises(ValueError, match="never loaded"):
         read(tmp_path / "a.npz")
-
-
-def test_nested_matlab_points_to_to_spiketrains(tmp_path, read):
-    savemat(tmp_path / "a.mat", {"spikes": {"time": [0.5]}, "ids": [1]})
-    with pytest.raises(ValueError, match="to_spiketrains"):
-        read(tmp_path / "a.mat")

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import quantities as pq
 
+from elephant_spikising.recording.prepare import prepare_recording
+
 
 def write_nix(path, *trials):
     block = neo.Block()
@@ -62,3 +64,16 @@ def test_neuroexplorer_neurons_without_their_waveforms(read_content):
     for cut in (4, 5, 500):
         with pytest.raises(ValueError, match="truncated"):
             read_content(content[:-cut])
+
+
+def test_blackrock_s_units_are_numbered_anew_on_each_channel(convert):
+    trains = [
+        neo.SpikeTrain(
+            [0.5] * pq.s, 1, name=f"ch{ch}#{unit}", channel_id=ch, unit_id=unit, unit_tag=""
+        )
+        for ch, unit in [(1, 0), (1, 1), (2, 1), (2, 255)]
+    ]
+    outcome = convert(trains)
+    assert outcome.ids == ["ch1#0", "ch1#1", "ch2#1"]
+    assert outcome.annotation("quality") == ["unsorted", None, None]
+    assert prepare_recording(trains).unit_ids == (*outcome.ids, "ch2#255")

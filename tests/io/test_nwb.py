@@ -95,3 +95,60 @@ def test_refusals(save, read):
             change(file)
         with pytest.raises(ValueError, match=message):
             read(path)
+
+
+def on_probes(devices, n_sites=2, **columns):
+    """A unit on one electrode of each group, or on all of a tetrode's."""
+    file = pynwb.NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    made = {name: file.create_device(name) for name in set(devices)}
+    for name, values in columns.items():
+        file.add_unit_column(name, name, index=isinstance(values[0], list))
+    for row, (device, times) in enumerate(zip(devices, TIMES.values(), strict=True)):
+        group = file.create_electrode_group(f"probe{'AB'[row]}", "", "", made[device])
+        for site in range(n_sites):
+            file.add_electrode(group=group, location=f"V{row}", rel_x=8.0, rel_y=20.0 * site)
+        sites = [4 * row + site for site in range(4)] if n_sites == 4 else [3 * row]
+        cells = {name: values[row] for name, values in columns.items()}
+        file.add_unit(spike_times=times, electrodes=sites, obs_intervals=[[0.0, 4.0]], **cells)
+    return file
+
+
+@pytest.mark.parametrize("devices", ["xy", "xx"])
+def test_a_file_and_its_dataframe_agree(devices, save, read, convert):
+    file = on_probes(devices, unit_name=["1", "5"], ch=[40, 30], kilosort2_label=["good", "mua"])
+    for outcome in convert(file.units.to_dataframe()), read(path := save(file)):
+        assert (outcome.times, outcome.window) == (dict(enumerate(TIMES.values())), (0, 4))
+        names = "unit_name", "probe", "region", "quality", "position"
+        assert [outcome.annotation(name) for name in names] == [
+            *([1, 5], ["probeA", "probeB"], ["V0", "V1"], ["good", "mua"], [None, None])
+        ]
+        assert {"other_ids", "no_positions"} <= set(outcome.findings)
+    assert read(path, unit_ids=[1]).annotation("position")[0].magnitude.tolist() == [8, 20]
+
+
+def test_a_tetrode_is_one_electrode(save, read):
+    assert read(save(on_probes("xy", n_sites=4))).annotation("channel_id") == [0, 4]
+
+
+@pytest.mark.parametrize("labels", [["accept", "noise,reject"], [["accept"], ["reject", "noise"]]])
+def test_noise_among_several_labels(labels, save, read, convert):
+    file = on_probes("xy", curation_label=labels)
+    assert convert(file.units.to_dataframe()).ids == read(save(file)).ids == [0]
+
+
+def test_another_probes_gaps_are_not_this_ones(save, read):
+    file = on_probes("xy")
+    file.add_invalid_time_interval(0.0, 1.5, tags=["EcephysProbe", "729445650", "probeB"])
+    path = save(file)
+    assert read(path, unit_ids=[0]).times == {0: TIMES[6]}
+    assert read(path, unit_ids=[1]).window == (1.5, 4)
+
+
+@pytest.mark.parametrize("observed", [600.0, 600_000.0])
+def test_times_that_were_saved_in_milliseconds(observed, save, read):
+    file = pynwb.NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    file.add_unit(spike_times=[200.0 * k for k in range(3000)], obs_intervals=[[0.0, observed]])
+    path = save(file)
+    assert "time_unit" in read(path).findings["unlikely_time_unit"].message
+    outcome = read(path, time_unit="ms")
+    assert (outcome.window, len(outcome.times[0]), outcome.times[0][1]) == ((0, 600), 3000, 0.2)

@@ -1,6 +1,10 @@
+import neo
 import numpy as np
 import pytest
 import quantities as pq
+
+from elephant_spikising.recording.prepare import prepare_recording
+from tests.io import writers
 
 SAMPLES = np.array([3000, 6000, 9000, 15000, 24000, 30000])
 CLUSTERS = np.array([539, 0, 2, 539, 539, 0])
@@ -127,3 +131,54 @@ def test_refusals(folder, read):
     times.unlink()
     with pytest.raises(FileNotFoundError, match=r"no spike_times\.npy"):
         read(folder)
+
+
+def test_labels_left_from_another_run_are_not_used(folder, read):
+    info = "cluster_id\tch\tgroup\tn_spikes\n0\t7\tgood\t{}\n2\t7\tnoise\t1\n"
+    (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tmua\n2\tgood\n539\tgood\n")
+    (folder / "cluster_info.tsv").write_text(info.format(2))
+    assert read(folder, labels="good").ids == [0]
+    (folder / "cluster_info.tsv").write_text(info.format(81))
+    for _ in range(2):
+        outcome = read(folder, labels="good")
+        assert (outcome.ids, outcome.annotation("channel_id")) == ([2, 539], [None, None])
+        assert "cluster 0 has 2 spikes, not 81" in outcome.findings["stale_labels"].message
+        (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n0\tgood\n2\tnoise\n")
+
+
+def test_partial_curation_by_the_folder_and_by_neo(folder, read, convert):
+    (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tmua\n2\tgood\n539\tmua\n")
+    (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n0\tgood\n")
+    np.save(folder / "spike_templates.npy", CLUSTERS)
+    (folder / "params.py").write_text("sample_rate = 30000.0\n")
+    message = read(folder, labels="good").findings["partial_curation"].message
+    assert "2 of the 3 units were not curated" in message
+    assert "calls 1 of them good" in message
+    trains = list(neo.io.PhyIO(str(folder)).read_segment().spiketrains)
+    for outcome in (read(folder), convert(trains)):
+        assert outcome.annotation("quality") == ["good", None, "mua"]
+    assert [x.get("quality") for x in prepare_recording(trains).annotations] == [
+        "good",
+        None,
+        "mua",
+    ]
+
+
+def test_spikeinterface_s_own_ids_and_shanks(folder, read):
+    (folder / "cluster_si_unit_ids.tsv").write_text("cluster_id\tsi_unit_id\n0\t5\n2\t6\n539\t9\n")
+    (folder / "cluster_channel_group.tsv").write_text("cluster_id\tchannel_group\n0\t0\n2\t1\n")
+    outcome = read(folder)
+    assert (outcome.ids, outcome.annotation("unit_name")) == ([0, 2, 539], [5, 6, 9])
+    assert (outcome.annotation("shank"), list(outcome.findings)) == ([0, 1, None], ["other_ids"])
+
+
+def test_peaks_are_those_that_phy_shows(tmp_path, read):
+    assert read(writers.phy(tmp_path)).annotation("channel_id") == [0, 1]
+    np.save(tmp_path / "whitening_mat_inv.npy", np.diag([1.0, 2.0]))
+    np.save(tmp_path / "channel_shanks.npy", [3, 4])
+    outcome = read(tmp_path)
+    assert (outcome.annotation("channel_id"), outcome.annotation("shank")) == ([1, 1], [4, 4])
+    (tmp_path / "cluster_info.tsv").write_text("cluster_id\tch\n2\t0\n")
+    assert [float(x[1]) for x in read(tmp_path).annotation("position")] == [0, 20]
+    np.save(tmp_path / "spike_templates.npy", np.array([0, 1, 0, 1, 4294967295], "u4"))
+    assert "4294967295" in read(tmp_path).findings["no_positions"].message

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import quantities as pq
-from scipy.io import loadmat, savemat
+from scipy.io import savemat
 
 SPIKES = {"unit": np.arange(400) % 3, "time": np.arange(400) / 7}
 AXION = "axion/exampleRecording_1012016_plate1_DIV3_spike_list.csv.gz"
@@ -139,19 +139,9 @@ def test_real_labels_and_wells(real_data, expected, read):
     assert wells == expected[AXION]["per_well"]
 
 
-def test_real_nested_matlab_file(real_data, expected, read, convert):
+def test_real_nested_matlab_file(real_data, expected, read):
     name = "mat_linear_track/spikes.mat"
-    with pytest.raises(ValueError, match="to_spiketrains"):
-        read(real_data / "recordings" / name)
-    tetrodes = loadmat(real_data / "recordings" / name, squeeze_me=True, struct_as_record=False)[
-        "spikes"
-    ]
-    trains = {
-        f"{tetrode}_{cluster}": cell.time
-        for tetrode, cells in enumerate(tetrodes, 1)
-        for cluster, cell in enumerate(np.atleast_1d(cells), 1)
-        if np.size(getattr(cell, "time", []))
-    }
-    outcome = convert(trains, time_unit="s")
+    outcome = read(real_data / "recordings" / name, time_unit="s")
+    assert outcome.annotation("channel_id") == [int(x.partition("_")[0]) for x in outcome.ids]
     assert_matches(outcome, expected[name])
-    assert (outcome.window[0], list(outcome.findings)) == (4397, ["empty_ends"])
+    assert (outcome.window[0], list(outcome.findings)) == (4397, ["assumed_layout", "empty_ends"])

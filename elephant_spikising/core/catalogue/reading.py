@@ -27,7 +27,7 @@ JOINED_IDS = Notice(
     "joined_ids",
     "The same ids occur with several values of {heading!r}, so each pair was taken for a unit, "
     "such as {example!r}.",
-    "If that is wrong, remove the column.",
+    "If that is wrong, give {remedy}.",
 )
 SIMILAR_IDS = Notice(
     "similar_ids",
@@ -43,7 +43,7 @@ FILES_SKIPPED = Notice(
 )
 SAMPLING_RATE = Notice(
     "sampling_rate",
-    "Used {--sampling-rate}, {given:.10g} Hz, in place of the {stated:.10g} Hz in params.py.",
+    "Used {--sampling-rate}, {given:.10g} Hz, in place of the {stated:.10g} Hz stated.",
 )
 NO_POSITIONS = Notice(
     "no_positions", "The templates do not match the spikes, so units have no position: {cause}"
@@ -53,3 +53,52 @@ SUMMARY_UNWRITTEN = Notice(
     "Could not write {path}: {cause}.",
     "Free some space, or allow writing there, and run the batch again; results are kept.",
 )
+NESTED_LAYOUT = Notice(
+    "assumed_layout", "Took {layout}.", "If that is wrong, load them and use {to_spiketrains}."
+)
+GUESSED_ELECTRODES = Notice(
+    "assumed_layout",
+    "Took the first part of ids such as {example!r} for the electrode or tetrode.",
+    "If it is something else, remove the trains' channel_id.",
+)
+COLUMN_IGNORED = Notice(
+    "column_ignored",
+    "{units}: the spikes have several values of column {heading!r}, which was not used.",
+    "If it tells units apart, give {remedy}.",
+)
+ARRAYS_SKIPPED = Notice(
+    "files_skipped",
+    "Left out {names}, whose names are not like those of the units.",
+    "If they are units too, give {remedy}.",
+)
+MARKERS_SKIPPED = Notice("files_skipped", "Took {names} for markers of time, not for units.")
+OTHER_IDS = Notice(
+    "other_ids",
+    "The sorter named some units otherwise: unit {unit!r} is its {name!r}. Results use the "
+    "file's ids.",
+    "The sorter's are in unit_name.",
+)
+STALE_LABELS = Notice(
+    "stale_labels",
+    "Ignored {files}, left from another run of the sorter: {cause}.",
+    "Curate this run in Phy and save it; or, if cluster_group.tsv is right, remove "
+    "cluster_info.tsv.",
+)
+LABELS_UNREAD = Notice("labels_unread", "The units have no labels, as {file} was not read: {cause}")
+PARTLY_CURATED = Notice(
+    "partial_curation",
+    "{units}: {n} of the {total} units were not curated, and {--labels} left them out{good}.",
+    "Curate them, or add 'unlabelled' to {--labels}.",
+)
+SEVERAL_PROBES = Notice(
+    "no_positions",
+    "The file gives places on each of {n} probes but not between them, so units have "
+    "position_on_probe and no position.",
+    "For distances, choose one probe's units with {--unit-ids}.",
+)
+UNLIKELY_UNIT = Notice(
+    "unlikely_time_unit",
+    "This format holds times in {unit}, but that gives {outcome}.",
+    "If they were saved in another unit, give {--time-unit}.",
+)
+TIME_UNIT = Notice("time_unit", "Used {given} in place of {stated}, this format's unit of time.")

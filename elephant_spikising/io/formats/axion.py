@@ -31,7 +31,7 @@ def read_axion(table: Table) -> Source:
         raise ValueError("This is Axion's list of bursts. Read the file that ends _spike_list.csv.")
     columns = [find(table.headings, role) or 0 for role in ("unit", "time")]
     spikes = table.keep(columns)
-    source = read_long(spikes, 0, 1)
+    source = read_long(spikes, [0], 1)
     for unit in source.units:
         if not (unit.times.size and PLATE_NAME.fullmatch(str(unit.id))):
             row = (spikes.columns[0] == unit.id).argmax()

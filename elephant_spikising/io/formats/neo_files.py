@@ -12,10 +12,13 @@ import quantities as pq
 from ...core.extras import require
 from ...core.messages import phrase
 from ...core.units import magnitude, seconds
+from ...recording.labels import with_labels
 from ...recording.trials import as_trials
+from ..annotations import describe
 from ..clock import steps_per_second
+from ..containers import open_hdf5
 from ..files import Options, damaged
-from ..recognition import Clues, open_hdf5, reads
+from ..recognition import Clues, reads
 from ..source import SECONDS, Source, Unit, text
 
 
@@ -31,7 +34,8 @@ def from_neo(objects: Any) -> Source:
             )
         )
     units = []
-    for unit_id, train in trials[0].items():
+    labelled = with_labels([train.annotations for train in trials[0].values()])
+    for (unit_id, train), noted in zip(trials[0].items(), labelled, strict=True):
         window = [seconds(train.t_start, "t_start"), seconds(train.t_stop, "t_stop")]
         observed = train.annotations.get("observed")
         observed = (
@@ -41,13 +45,16 @@ def from_neo(objects: Any) -> Source:
         )
         annotations = {
             key: value.item() if isinstance(value, np.generic) else value
-            for key, value in train.annotations.items()
+            for key, value in noted.items()
             if key not in ("nix_name", "observed")
         }
         divisor = steps_per_second(seconds(train.units, "A spike train's unit"))
         units.append(
             Unit(unit_id, train.magnitude, annotations, np.reshape(observed, (-1, 2)), divisor)
         )
+    if all("cluster_id" in x and "unit_id" not in x for x in labelled):  # From Neo's PhyIO.
+        columns = {x: [each.get(x) for each in labelled] for x in ("ch", "sh", "si_unit_id")}
+        describe(units, columns)
     return Source(units, SECONDS)
 
 
@@ -73,6 +80,10 @@ def read_nix(path: Path, options: Options) -> Source:
 def read_nex(path: Path, options: Options) -> Source:
     """Read a NeuroExplorer file's neurons, but not the waveforms that repeat their spikes."""
     with damaged("The NeuroExplorer file is truncated or damaged"):
+        with path.open("rb") as stream:
+            n_variables = int.from_bytes(stream.read(284)[280:], "little")
+        if 544 + 208 * n_variables > path.stat().st_size:
+            raise ValueError(f"it declares {n_variables} variables")
         reader = neo.rawio.NeuroExplorerRawIO(str(path))
         reader.parse_header()
     channels = reader.header["spike_channels"]

@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import quantities as pq
 
-from ...core.messages import phrase
 from ...core.spikes import Array
-from ..files import Options
-from ..recognition import open_hdf5, reads
-from ..source import SECONDS, Source, Unit, listing, plain_ids, text
+from ..annotations import describe, is_descriptive
+from ..containers import load, open_hdf5
+from ..electrodes import PROBE, Site, place_units
+from ..files import Columns, Options
+from ..recognition import reads
+from ..source import SECONDS, Source, Unit, plain_ids, text
 from ..window import covered
+
+_SITE_COLUMNS = ("group_name", "location", "rel_x", "rel_y", "x", "y", "z")
 
 
 @reads("hdf5", lambda clues: "nwb_version" in clues.names)
@@ -27,115 +30,147 @@ def read_nwb(path: Path, options: Options) -> Source:
 
 
 def _read_open(file: Any, options: Options) -> Source:
-    table = _units_table(file)
-    options.check_size(table["spike_times"].nbytes)
-    ids = plain_ids(table["id"][:])
+    table = _units_table(file, options.columns)
+    options.check_count(table["id"].size, "units")
+    ids = plain_ids(load(table["id"], options))
     # Tables joined from several probes may repeat ids, and then tell units apart by name.
     if len(set(ids)) < len(ids) and "unit_name" in table:
-        ids = plain_ids(table["unit_name"][:])
-    trains = _ragged(table, "spike_times")
-    source = Source([Unit(*pair) for pair in zip(ids, trains, strict=True)], SECONDS)
-
-    for name in ("quality", "KSLabel", "ks_label", "label"):
-        if name in table and table[name].dtype.kind in "OS":
-            for unit, label in zip(source.units, table[name][:], strict=True):
-                unit.annotations["quality"] = text(label).lower()
-            break
-    _locate(source.units, table, file)
-    _set_observed(source, table, file)
+        ids = plain_ids(load(table["unit_name"], options))
+    trains = _ragged(table, "spike_times", options)
+    units = [Unit(*pair) for pair in zip(ids, trains, strict=True)]
+    source = Source(units, SECONDS, clock_may_be_wrong=True)
+    homes = _locate(units, table, file, options)
+    # `electrodes` and `max_electrode` count rows, and have been looked up.
+    names = [x for x in table if is_descriptive(x) and "electrode" not in x and "_index" not in x]
+    describe(units, {name: _cells(table, name, options) for name in names})
+    _set_observed(source, table, file, homes, options)
     return source
 
 
-def _units_table(file: Any) -> Any:
-    if "units/spike_times" in file:
-        return file["units"]
-    tables = [
-        group
-        for module in file.get("processing", {}).values()
-        for group in module.values()
-        if text(group.attrs.get("neurodata_type")) == "Units" and "spike_times" in group
-    ]
-    if len(tables) > 1:
-        raise ValueError(
-            phrase(
-                "The NWB file has several units tables ({tables}). Load one with pynwb, and pass "
-                "its spike times to {to_spiketrains}.",
-                tables=listing(x.name for x in tables),
-            )
-        )
+def _units_table(file: Any, columns: Columns | None) -> Any:
+    tables = [file["units"]] if "units/spike_times" in file else []
+    if columns or not tables:
+        tables += [
+            group
+            for module in file.get("processing", {}).values()
+            for group in module.values()
+            if text(group.attrs.get("neurodata_type")) == "Units" and "spike_times" in group
+        ]
     if not tables:
         raise ValueError("The NWB file has no units table with spike times. Sort its spikes first.")
+    paths = {f"{table.name[1:]}/spike_times": table for table in tables}
+    if columns and (wanted := str(columns.time).strip("/")) in paths:
+        return paths[wanted]
+    if len(tables) > 1:
+        raise Columns.choice(
+            "The NWB file has several units tables", [Columns((), x) for x in paths]
+        )
     return tables[0]
 
 
-def _ragged(table: Any, name: str) -> list[Array]:
+def _ragged(table: Any, name: str, options: Options) -> list[Array]:
     """A column with any number of values in each row."""
-    values, n_rows = table[name][:], len(table["id"])
+    values, n_rows = load(table[name], options), len(table["id"])
     index = table.get(f"{name}_index")
-    ends = np.arange(1, n_rows + 1) if index is None else index[:].astype(np.int64)
+    ends = np.arange(1, n_rows + 1) if index is None else load(index, options).astype(np.int64)
     counts = np.diff(ends, prepend=0)
     if ends.size != n_rows or (counts < 0).any() or counts.sum() != len(values):
-        raise ValueError(f"The units table is damaged: {name}_index does not match {name}.")
+        raise ValueError(f"{table.name} is damaged: {name}_index does not match {name}.")
     return np.split(values, ends[:-1]) if n_rows else []
 
 
-def _locate(units: list[Unit], table: Any, file: Any) -> None:
-    """Note each unit's electrode, if the table names just one, and where that lies."""
+def _cells(table: Any, name: str, options: Options) -> list[Any]:
+    """A value for each row, or a list where it has none or several."""
+    rows = (row.tolist() for row in _ragged(table, name, options))
+    cells = (row[0] if len(row) == 1 else row for row in rows)
+    return [text(cell) if isinstance(cell, bytes) else cell for cell in cells]
+
+
+def _locate(units: list[Unit], table: Any, file: Any, options: Options) -> list[set[str]]:
+    """Note where each unit lies. Returns the names that its group and its device go by."""
     electrodes = file.get("general/extracellular_ephys/electrodes")
-    if electrodes is None:
-        return
-    ids = electrodes["id"][:].tolist()
+    sites = [] if electrodes is None else _sites(electrodes, options)
     if "peak_channel_id" in table:
-        row_of = {channel: [row] for row, channel in enumerate(ids)}
-        rows = [row_of.get(channel, []) for channel in table["peak_channel_id"][:].tolist()]
+        by_id = {site.id: [site] for site in sites}
+        own = [by_id.get(x, []) for x in _cells(table, "peak_channel_id", options)]
     elif name := next((name for name in ("max_electrode", "electrodes") if name in table), None):
-        rows = [each.tolist() for each in _ragged(table, name)]
+        rows = _ragged(table, name, options)
+        own = [[sites[int(k)] for k in each.ravel() if 0 <= k < len(sites)] for each in rows]
     else:
+        own = [[] for _ in units]
+    groups = _groups(table, "electrode_group", options)
+    place_units(units, own, sites, groups)
+    return [
+        {*group, *(name for site in each for name in (site.group, site.device))} - {""}
+        for each, group in zip(own, groups, strict=True)
+    ]
+
+
+def _sites(electrodes: Any, options: Options) -> list[Site]:
+    options.check_count(electrodes["id"].size, "units")
+    columns = {x: _cells(electrodes, x, options) for x in ("id", *_SITE_COLUMNS) if x in electrodes}
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    groups = _groups(electrodes, "group", options)
+    return [Site.of(row["id"], row, *group) for row, group in zip(rows, groups, strict=True)]
+
+
+def _groups(table: Any, name: str, options: Options) -> list[tuple[str, str]]:
+    """For each row, the names of the group of electrodes that it refers to, and of its device."""
+    # Finding an object's name from a reference searches the whole file, so go the other way.
+    known = {}
+    for label, group in table.file.get("general/extracellular_ephys", {}).items():
+        link = group.get("device", getlink=True) if hasattr(group, "keys") else None
+        known[getattr(group, "id", None)] = label, getattr(link, "path", "").rpartition("/")[2]
+    cells = _cells(table, name, options) if name in table else [None] * len(table["id"])
+    return [
+        known.get(table.file[x].id, ("", "")) if x and type(x).__name__ == "Reference" else ("", "")
+        for x in cells
+    ]
+
+
+def _set_observed(
+    source: Source, table: Any, file: Any, homes: list[set[str]], options: Options
+) -> None:
+    times = [x for unit in source.units if (x := unit.times[np.isfinite(unit.times)]).size]
+    if not times:
         return
-    positions = _positions(electrodes)
-    for unit, own in zip(units, rows, strict=True):
-        if len(own) == 1 and 0 <= own[0] < len(ids):
-            unit.annotations["channel_id"] = ids[own[0]]
-            if positions is not None and np.isfinite(positions[own[0]]).all():
-                unit.annotations["position"] = positions[own[0]] * pq.um
+    first, last = min(x.min() for x in times), max(x.max() for x in times)
+    per_second = (options.clock and options.clock.per_second) or 1.0
 
+    def on_clock(intervals: Array) -> Array:
+        """Where spikes were saved in a finer unit, the intervals may still be in seconds."""
+        in_seconds = intervals.max(initial=0) * per_second <= 10 * last
+        return intervals * per_second if in_seconds else intervals
 
-def _positions(electrodes: Any) -> Array | None:
-    # Places on a probe would put the units of several probes on top of each other.
-    groups = set(electrodes["group_name"][:].tolist()) if "group_name" in electrodes else set()
-    on_probe, in_brain = ("rel_x", "rel_y"), ("x", "y", "z")
-    for axes in (in_brain, on_probe) if len(groups) > 1 else (on_probe, in_brain):
-        if all(axis in electrodes for axis in axes):
-            positions = np.column_stack([electrodes[axis][:] for axis in axes]).astype(np.float64)
-            known = positions[np.isfinite(positions).all(axis=1)]
-            # Writers fill these columns with one dummy value when they do not know.
-            if len(np.unique(known, axis=0)) > 1:
-                return positions
-    return None
-
-
-def _set_observed(source: Source, table: Any, file: Any) -> None:
     if "obs_intervals" in table:
-        for unit, intervals in zip(source.units, _ragged(table, "obs_intervals"), strict=True):
+        rows = _ragged(table, "obs_intervals", options)
+        for unit, intervals in zip(source.units, rows, strict=True):
             if intervals.size and np.isfinite(intervals).all():
-                unit.observed = intervals.astype(np.float64).reshape(-1, 2)
-    if (epochs := _intervals(file, "epochs")).size:
+                unit.observed = on_clock(intervals.astype(np.float64).reshape(-1, 2))
+    if (epochs := on_clock(_intervals(file, "epochs", options)[0])).size:
         source.suggest_window(epochs.min(), epochs.max())
-    times = [unit.times[np.isfinite(unit.times)] for unit in source.units]
-    if (invalid := _intervals(file, "invalid_times")).size and any(x.size for x in times):
-        start = (
-            min(0, *(x.min() for x in times if x.size)) if source.start is None else source.start
-        )
-        stop = max(x.max() for x in times if x.size) if source.stop is None else source.stop
-        valid = np.concatenate([[-np.inf], covered([invalid]).ravel(), [np.inf]]).reshape(-1, 2)
-        for unit in source.units:
-            own = np.array([[start, stop]]) if unit.observed is None else unit.observed
-            unit.observed = covered([own, valid])
+    invalid, tags = _intervals(file, "invalid_times", options)
+    start = min(0, first) if source.start is None else source.start
+    window = np.array([[start, last if source.stop is None else source.stop]])
+    everywhere = {name.casefold() for home in homes for name in home}
+    probes = [{x for x in each if x in everywhere or PROBE.fullmatch(x)} for each in tags]
+    for unit, home in zip(source.units, homes if probes else [], strict=False):
+        # An interval that is tagged with probes is a gap only for those.
+        own = {name.casefold() for name in home}
+        if (gaps := invalid[[not (x and own) or bool(x & own) for x in probes]]).size:
+            edges = covered([on_clock(gaps)]).ravel()
+            valid = np.concatenate([[-np.inf], edges, [np.inf]]).reshape(-1, 2)
+            unit.observed = covered([window if unit.observed is None else unit.observed, valid])
 
 
-def _intervals(file: Any, name: str) -> Array:
+def _intervals(file: Any, name: str, options: Options) -> tuple[Array, list[set[str]]]:
+    """A table of intervals, and the tags of each."""
     table = file.get(f"intervals/{name}")
     if table is None:
-        return np.zeros((0, 2))
-    intervals = np.column_stack([table["start_time"][:], table["stop_time"][:]]).astype(np.float64)
-    return intervals[np.isfinite(intervals).all(axis=1)]
+        return np.zeros((0, 2)), []
+    options.check_count(table["start_time"].size, "arrays")
+    ends = [load(table[end], options) for end in ("start_time", "stop_time")]
+    intervals = np.column_stack(ends).astype(np.float64)
+    tags = _ragged(table, "tags", options) if "tags" in table else [np.zeros(0)] * len(intervals)
+    kept = np.flatnonzero(np.isfinite(intervals).all(axis=1))
+    return intervals[kept], [{text(tag).casefold() for tag in tags[row]} for row in kept]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -11,26 +11,28 @@ import numpy as np
 import quantities as pq
 
 from ...core import catalogue
+from ...core.findings import Finding, UnitId
 from ...core.messages import phrase
 from ...core.spikes import Array
-from ..clock import SAMPLES
-from ..files import Options, damaged, read_text
+from ...recording.labels import label_of
+from ..annotations import annotate, describe
+from ..clock import SAMPLES, samples_at
+from ..files import Options, map_npy, read_npy, read_text
 from ..recognition import reads
-from ..source import Clock, Source, group_rows, text, units_from_labels, vector
+from ..source import Clock, Source, Unit, group_rows, text, units_from_labels, vector
 
 _OWN_FILES = ("params.py", "spike_times.npy", "spike_clusters.npy")
-# Where labels may be, best first: Phy's curation comes before Kilosort's own guess.
-_LABEL_COLUMNS = [
-    (name, column)
-    for column in ("group", "kslabel")
-    for name in (
-        "cluster_group.tsv",
-        "cluster_groups.csv",
-        "cluster_group.csv",
-        "cluster_info.tsv",
-        "cluster_KSLabel.tsv",
-    )
-]
+_INFO = "cluster_info.tsv"
+_GROUPS = ("cluster_group.tsv", "cluster_groups.csv", "cluster_group.csv")
+# The tables of clusters, the best first, and the columns that are read from any of them.
+_TABLES = (
+    *(*_GROUPS, _INFO, "cluster_KSLabel.tsv"),
+    *("cluster_si_unit_ids.tsv", "cluster_channel_group.tsv"),
+)
+_COLUMNS = ("group", "kslabel", "ch", "channel", "sh", "shank", "channel_group", "si_unit_id")
+
+# By the name of a column, its cells by cluster id.
+Table = dict[str, dict[UnitId, str]]
 
 
 def is_phy(folder: Path) -> bool:
@@ -39,7 +41,8 @@ def is_phy(folder: Path) -> bool:
     return any((folder / name).exists() for name in names)
 
 
-@reads("folder", lambda clues: is_phy(clues.path))
+@reads("folder", lambda clues: "spike_times.npy" in clues.names)
+@reads("folder", lambda clues: is_phy(clues.path), rank=7)
 @reads("file", lambda clues: clues.path.name in _OWN_FILES and is_phy(clues.path.parent))
 def read_phy(path: Path, options: Options) -> Source:
     """Read the clusters, with their labels and their peak channels where the folder has them."""
@@ -56,73 +59,68 @@ def read_phy(path: Path, options: Options) -> Source:
         )
     if samples.dtype == np.uint64:
         samples = samples.view(np.int64)  # A spike aligned to before the first sample wraps round.
-    source = Source(units_from_labels(samples, clusters), SAMPLES, start=0.0)
-    _set_clock(source, folder, samples, options.clock)
+    clock = _clock(folder, samples, options.clock)
+    source = Source(units_from_labels(samples, clusters), clock, start=0.0, clock_may_be_wrong=True)
 
-    labels = _labels(folder, options)
+    tables = {name: _table(folder / name, options) for name in _TABLES if (folder / name).exists()}
+    source.findings += _drop_stale(tables, source.units)
+    columns: dict[str, list[str]] = {}
+    for table in tables.values():
+        for name in table.keys() & set(_COLUMNS):
+            cells = [table[name].get(unit.id, "") for unit in source.units]
+            if any(map(label_of, cells)):
+                columns.setdefault(name, cells)
+    describe(source.units, {name: columns[name] for name in _COLUMNS if name in columns})
     try:
-        places = _places(folder, clusters, options)
-    except (ValueError, IndexError) as error:
-        places = {}
+        _locate(source.units, folder, clusters, options)
+    except (ValueError, IndexError, TypeError) as error:
         source.findings.append(catalogue.NO_POSITIONS(cause=error))
-    channels = _column(folder / "cluster_info.tsv", ("ch", "channel"), options)
-    for unit in source.units:
-        unit.annotations["quality"] = labels.get(str(unit.id))
-        if channels.get(str(unit.id), "").isdecimal():
-            unit.annotations["channel_id"] = int(channels[str(unit.id)])
-        unit.annotations |= places.get(unit.id, {})
     return source
 
 
 def _per_spike(path: Path, options: Options) -> Array:
-    options.check_size(path.stat().st_size if path.exists() else 0)
-    return np.array(vector(_load(path), path.name))
+    values = vector(read_npy(path, options), path.name)
+    if values.dtype.kind not in "iuf":
+        raise ValueError(f"{path.name} holds {values.dtype}, not numbers. Copy it again.")
+    return values
 
 
-def _load(path: Path) -> Array:
-    if not path.exists():
-        raise FileNotFoundError(f"{path.parent}: this sorter's folder has no {path.name}.")
-    with damaged(f"{path.name} is truncated, or no NumPy array of numbers"):
-        return np.lib.format.open_memmap(path, mode="r")
-
-
-def _set_clock(source: Source, folder: Path, samples: Array, requested: Clock | None) -> None:
+def _clock(folder: Path, samples: Array, requested: Clock | None) -> Clock | None:
     if samples.dtype.kind == "f" and (samples % 1).any():
-        source.clock = None  # A script has replaced the sample numbers with times.
-        return
+        return None  # A script has replaced the sample numbers with times.
     params = folder / "params.py"
     # The file is Python, but running it would run whatever it holds.
     pattern = r"(?m)^[ \t]*sample_rate[ \t]*=[ \t]*(?:[\w.]+\()?['\"]?([^#;)'\"\n]*)"
     values = re.findall(pattern, read_text(params, Options())) if params.exists() else []
-    try:
-        rate = float(values[-1])
-    except (IndexError, ValueError):
-        rate = math.nan
-    if not 0 < rate < math.inf:
-        if requested is None:
-            raise ValueError(
-                phrase("No params.py gives sample_rate as a number. Give {--sampling-rate}.")
-            )
-    elif requested is None or requested.name != SAMPLES.name:
-        source.clock = Clock(SAMPLES.name, rate)
-    elif not math.isclose(requested.per_second or 0, rate):
-        source.findings.append(catalogue.SAMPLING_RATE(given=requested.per_second, stated=rate))
+    clock = samples_at(values[-1] if values else None)
+    if clock == SAMPLES and requested is None:
+        raise ValueError(
+            phrase("No params.py gives sample_rate as a number. Give {--sampling-rate}.")
+        )
+    return clock
 
 
-def _labels(folder: Path, options: Options) -> dict[str, str]:
-    for name, column in _LABEL_COLUMNS:
-        cells = _column(folder / name, (column,), options)
-        # To Phy, "unsorted" means that nobody has looked at the cluster yet.
-        blank = ("", "unsorted", "nan", "none")
-        if labels := {key: x.lower() for key, x in cells.items() if x.lower() not in blank}:
-            return labels
-    return {}
+def _drop_stale(tables: dict[str, Table], units: list[Unit]) -> list[Finding]:
+    """Sorting again leaves Phy's tables in place, though their ids now mean other clusters."""
+    info, counts = tables.get(_INFO, {}), {unit.id: unit.times.size for unit in units}
+    listed = {key: re.sub(r"[.,]0$|\D", "", x) for key, x in info.get("n_spikes", {}).items()}
+    wrong = [key for key, x in listed.items() if x and int(x) != counts.get(key, 0)]
+    if not wrong:
+        return []
+    cause = f"cluster {wrong[0]} has {counts.get(wrong[0], 0)} spikes, not {listed[wrong[0]]}"
+
+    def curated(name: str) -> dict[UnitId, str]:
+        cells = tables.get(name, {}).get("group", {})
+        return {key: label for key, cell in cells.items() if (label := label_of(cell))}
+
+    # Phy saves both at once, so labels that are the same are as old.
+    stale = [_INFO, *(x for x in _GROUPS if curated(x) and curated(x) == curated(_INFO))]
+    for name in stale:
+        del tables[name]
+    return [catalogue.STALE_LABELS(files=" and ".join(stale), cause=cause)]
 
 
-def _column(path: Path, names: tuple[str, ...], options: Options) -> dict[str, str]:
-    """A column of a table of clusters, by cluster id; empty if there is no such column."""
-    if not path.exists():
-        return {}
+def _table(path: Path, options: Options) -> Table:
     try:
         lines = [line for line in read_text(path, options).split("\n") if line.strip(' \t,;"')]
     except ValueError:
@@ -134,42 +132,80 @@ def _column(path: Path, names: tuple[str, ...], options: Options) -> dict[str, s
             break
     else:
         raise ValueError(f"{path.name} has no column headed cluster_id. Restore or remove it.")
-    name = next((name for name in names if name in header), None)
-    cells: dict[str, str] = {}
-    for line in lines[first + 1 :] if name else []:
-        row = dict(zip(header, (text(x).strip('"') for x in line.split(separator)), strict=False))
-        cluster = re.fullmatch(r"0*(\d+)([.,]0+)?", row.get(key, ""))
-        value = row.get(name or "", "")
-        if not cluster or cells.setdefault(cluster[1], value) != value:
-            raise ValueError(f"{path.name}: the row {line[:40]!r} needs a cluster id of its own.")
-    return cells
+    table: Table = {name: {} for name in (*_COLUMNS, "n_spikes") if name in header}
+    for line in lines[first + 1 :] if table else []:
+        cells = next(
+            csv.reader([line[:100_000]], delimiter=separator or " ", skipinitialspace=True)
+        )
+        row = dict(zip(header, map(text, cells), strict=False))
+        cluster = re.fullmatch(r"0*(\d{1,18})([.,]0+)?", row.get(key, ""))
+        for name, column in table.items():
+            value = row.get(name, "")
+            if not cluster or column.setdefault(int(cluster[1]), value) != value:
+                raise ValueError(
+                    f"{path.name}: the row {line[:40]!r} needs a cluster id of its own."
+                )
+    return table
 
 
-def _places(folder: Path, clusters: Array, options: Options) -> dict[Any, dict[str, Any]]:
-    """Each cluster's peak channel, from the template that found most of its spikes."""
-    needed = ("templates.npy", "spike_templates.npy", "channel_positions.npy")
-    if not all((folder / name).exists() for name in needed):
+def _optional(folder: Path, *names: str) -> Array | None:
+    return next((map_npy(folder / name) for name in names if (folder / name).exists()), None)
+
+
+def _locate(units: list[Unit], folder: Path, clusters: Array, options: Options) -> None:
+    """Note each cluster's peak channel, as Phy listed it or would, and where that lies."""
+    if (positions := _optional(folder, "channel_positions.npy")) is None:
+        return
+    # The templates leave out dead channels; the map gives each row's number in the recording.
+    mapped = _optional(folder, "channel_map.npy")
+    numbers = list(range(len(positions))) if mapped is None else mapped.ravel().tolist()
+    row_of = {number: row for row, number in enumerate(numbers)}
+    rows = {unit.id: row_of.get(unit.annotations.get("channel_id", -1)) for unit in units}
+    if None in rows.values():
+        peaks = _peak_rows(folder, clusters, options)
+        rows = {name: peaks.get(name) if row is None else row for name, row in rows.items()}
+    placed = [(unit, row) for unit in units if (row := rows[unit.id]) is not None]
+    places = [np.array(positions[row], dtype=np.float64) * pq.um for _, row in placed]
+    for (unit, row), place in zip(placed, places, strict=True):
+        unit.annotations.setdefault("channel_id", int(numbers[row]))
+        unit.annotations["position"] = place
+    for annotation, names in [
+        ("shank", ("channel_shanks.npy", "channel_groups.npy")),
+        ("probe", ("channel_probe.npy",)),
+    ]:
+        if (values := _optional(folder, *names)) is not None and values.size == len(positions):
+            annotate([x for x, _ in placed], annotation, [values.flat[row] for _, row in placed])
+
+
+def _peak_rows(folder: Path, clusters: Array, options: Options) -> dict[Any, int]:
+    """The channel on which the template that found most of each cluster's spikes is largest."""
+    templates = _optional(folder, "templates.npy")
+    if templates is None or not (folder / "spike_templates.npy").exists():
         return {}
-    templates, positions = _load(folder / needed[0]), _load(folder / needed[2])
-    template_of_spike = _per_spike(folder / needed[1], options).astype(np.int64)
+    template_of_spike = _per_spike(folder / "spike_templates.npy", options).astype(np.int64)
     if template_of_spike.size != clusters.size:
         raise ValueError("spike_templates.npy has another length than spike_times.npy.")
+    if (strays := (template_of_spike < 0) | (template_of_spike >= len(templates))).any():
+        stray = template_of_spike[strays][0]
+        raise ValueError(f"a spike has template {stray}, but there are {len(templates)}.")
     # Sparse templates list their channels. Kilosort's templates_ind.npy only ever counts them.
-    sparse = _load(path) if (path := folder / "template_ind.npy").exists() else None
-    # The templates leave out dead channels; the map gives each row's number in the recording.
-    numbers = _load(path).ravel() if (path := folder / "channel_map.npy").exists() else None
-    places = {}
+    sparse, unwhitening = _optional(folder, "template_ind.npy"), _unwhitening(folder, options)
+    rows = {}
     for cluster, spikes in group_rows(clusters).items():
         template = np.bincount(template_of_spike[spikes]).argmax()
-        amplitudes = np.nan_to_num(np.ptp(templates[template], axis=0))
-        if sparse is not None:
-            amplitudes[sparse[template] < 0] = 0
-        if amplitudes.any():
-            row = int(
-                amplitudes.argmax() if sparse is None else sparse[template, amplitudes.argmax()]
-            )
-            places[cluster] = {
-                "channel_id": row if numbers is None else int(numbers[row]),
-                "position": np.array(positions[row], dtype=np.float64) * pq.um,
-            }
-    return places
+        waveform = np.nan_to_num(np.array(templates[template], np.float64))
+        channels = np.arange(waveform.shape[1]) if sparse is None else sparse[template]
+        waveform, channels = waveform[:, channels >= 0], channels[channels >= 0].astype(np.int64)
+        if unwhitening is not None:
+            waveform = waveform @ unwhitening[np.ix_(channels, channels)]
+        if (amplitudes := np.ptp(waveform, axis=0)).any():
+            rows[cluster] = int(channels[amplitudes.argmax()])
+    return rows
+
+
+def _unwhitening(folder: Path, options: Options) -> Array | None:
+    """Kilosort's templates are of the whitened signal, whose peak may be on another channel."""
+    if (path := folder / "whitening_mat_inv.npy").exists():
+        return read_npy(path, options)
+    path = folder / "whitening_mat.npy"
+    return np.linalg.pinv(read_npy(path, options)) if path.exists() else None

@@ -11,8 +11,18 @@ from ..recognition import reads
 from ..source import Source, listing
 from ..tables.cells import Grid, sheet_grids, text_grid
 from ..tables.layout import read_table
+from ..tables.numerals import UNIT_IN_CELLS, has_unit
 from ..tables.table import locate_table
 from .axion import is_axion, read_axion
+from .mcs import is_multiwell, read_multiwell
+from .sonata import is_sonata_table, read_sonata_table
+
+_WITH_WORD = re.compile(r"(?<![\w.])(?:\d+[.,])?\d+ ?[^\W\d]+\b")
+_LAYOUTS = [
+    (is_axion, read_axion),
+    (is_multiwell, read_multiwell),
+    (is_sonata_table, read_sonata_table),
+]
 
 
 @reads("file", lambda clues: clues.start.startswith(b"\xd0\xcf\x11\xe0"))
@@ -66,5 +76,22 @@ def read_workbook(path: Path, options: Options) -> Source:
 
 
 def _read_grid(grid: Grid, options: Options) -> Source:
-    table = locate_table(grid, options)
-    return read_axion(table) if not options.columns and is_axion(table) else read_table(table)
+    try:
+        table = locate_table(grid, options)
+        for recognises, read in [] if options.columns else _LAYOUTS:
+            if recognises(table):
+                return read(table)
+        return read_table(table)
+    except ValueError:
+        _check_no_units_in_cells(grid)
+        raise
+
+
+def _check_no_units_in_cells(grid: Grid) -> None:
+    """Cells such as "0.29 s" pass for words, which would hide the cause behind another error."""
+    # Such cells also hide the separator, so the lines are joined up again.
+    rows = ((grid.separator or "\t").join(row) for row in grid.cells[:20].tolist())
+    found = [next(filter(has_unit, _WITH_WORD.findall(row)), "") for row in rows]
+    if (cells := list(filter(None, found))) and 2 * len(cells) >= len(found):
+        line = grid.lines[found.index(cells[0])]
+        raise ValueError(f"Line {line}: {cells[0]!r} is not a number. {UNIT_IN_CELLS}") from None

@@ -14,13 +14,14 @@ from ...core import catalogue
 from ...core.findings import Finding
 from ...core.messages import phrase
 from ...core.spikes import Array
-from ..files import Options, read_text
+from ..files import Options, decode_text, read_many
+from ..markers import take_markers
 from ..padding import strip_blanks
 from ..recognition import reads
 from ..source import Clock, Source, Unit, listing, plain_ids
 from ..tables.cells import text_grid
 from ..tables.headings import time_clock
-from ..tables.numerals import is_number
+from ..tables.numerals import is_missing, is_number
 from ..tables.table import locate_table
 
 _NOT_A_UNIT = re.compile(r"\..*|~\$.*|.*~|thumbs\.db|desktop\.ini|(readme|licen[cs]e)\b.*", re.I)
@@ -43,12 +44,12 @@ def read_unit_files(folder: Path, options: Options) -> Source:
         others = [file.name for file in files if _extension(file) != kind]
         findings.append(catalogue.FILES_SKIPPED(files=listing(others)))
         files = [file for file in files if _extension(file) == kind]
-    options.check_size(sum(file.stat().st_size for file in files))
+    options.check_count(len(files), "units")
 
     trains, clocks = [], set()
-    for file in files:
+    for file, data in zip(files, read_many(files, options), strict=True):
         try:
-            times, clock, noted = _read_unit(file, options)
+            times, clock, noted = _read_unit(decode_text(data), options)
         except ValueError as error:
             if len(files) == 1 and _extension(file) not in ("", ".txt"):
                 raise ValueError(f"The folder holds one file. Name that file: {file}") from None
@@ -69,7 +70,9 @@ def read_unit_files(folder: Path, options: Options) -> Source:
         names = listing(sorted(clock.name for clock in clocks))
         raise ValueError(f"The files mix time units ({names}). Convert them to one.")
     units = [Unit(*pair) for pair in zip(plain_ids(_names(files)), trains, strict=True)]
-    return Source(units, next(iter(clocks), None), may_be_padded=True, findings=findings)
+    source = Source(units, next(iter(clocks), None), may_be_padded=True, findings=findings)
+    take_markers(source)
+    return source
 
 
 def _extension(file: Path) -> str:
@@ -90,13 +93,12 @@ def _names(files: list[Path]) -> list[str]:
     return [stem[len(prefix) :] for stem in stems]
 
 
-def _read_unit(file: Path, options: Options) -> tuple[Array, Clock | None, list[Finding]]:
-    content = read_text(file, options)
+def _read_unit(content: str, options: Options) -> tuple[Array, Clock | None, list[Finding]]:
     grid = text_grid(content, options, one_column=True)
     if not grid.cells.size:
         return np.zeros(0), None, []
     lines = grid.cells[:, 0]
-    if len(lines) == 1 and not re.search(r"\d", lines[0]):
+    if not re.search(r"\d", lines[0]) and all(is_missing(y) for x in lines[1:] for y in x.split()):
         return np.zeros(0), time_clock(lines[0]), []  # The header of a silent unit.
     if not any(map(is_number, lines[-20:])):
         grid = text_grid(content, options)  # All on one line, or with a separator after each.

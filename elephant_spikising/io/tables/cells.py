@@ -25,6 +25,7 @@ HEAD = 300
 
 # Axion's newer exports end with a table of the wells, which is far wider than the spikes'.
 _TRAILER = "well information"
+_WIDE = 16
 _TEXT = np.dtypes.StringDType()
 
 
@@ -51,6 +52,8 @@ def text_grid(content: str, options: Options, *, one_column: bool = False) -> Gr
     else:
         head = list(islice((line for line in _lines(content) if line.strip()), HEAD))
         separator = _separator(head, options)
+    if separator != " ":
+        options.check_count(content.count(separator) + content.count("\n"), "cells")
     rows = _split(_lines(content), separator, skip=bool(declared))
     return replace(
         _grid(rows, options), separator=separator, ends_mid_line=not content.endswith("\n")
@@ -153,7 +156,7 @@ def _grid(rows: Iterable[tuple[int, list[str]]], options: Options) -> Grid:
     while chunk := list(islice(rows, 256)):
         widest = max(len(row) for _, row in chunk)
         n_rows, width = n_rows + len(chunk), max(width, widest)
-        options.check_size(2 * n_rows * width)  # As if short rows were filled out.
+        options.check_count(n_rows * width, "cells")  # Short rows are filled out.
         block = np.array([row + [""] * (widest - len(row)) for _, row in chunk], dtype=_TEXT)
         block = np.strings.strip(block)
         filled = (block != "").any(axis=1)
@@ -169,6 +172,9 @@ def _grid(rows: Iterable[tuple[int, list[str]]], options: Options) -> Grid:
 
 def _before_trailer(rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
     for line, row in rows:
+        # Spreadsheets may write every empty cell up to their last column.
+        while len(row) > _WIDE and not row[-1]:
+            row.pop()
         if row:
             if row[0].strip().lower() == _TRAILER:
                 return

@@ -12,6 +12,7 @@ from ..source import Clock, listing
 _ID = r"s?(ids?|names?|numbers?|num|no|nr|index|idx|labels?)?"
 _SAMPLE = r"(spike|spk)?((sample|frame|tick)s?(index|indices|idx|numbers?|no)?)|spikeind(ex|ic)es"
 _CHANNEL = rf"(channel|chan|ch|electrode|elec|tetrode){_ID}"
+_PEAK = r"(peak|max|main|best|extremum)(waveform)?"
 
 # For each role, patterns of the heading's letters and digits, the most telling first.
 _ROLES = {
@@ -19,15 +20,20 @@ _ROLES = {
         r"(spike|spk)s?time(stamp)?s?",
         r"(event|peak)?time(stamp)?s?",
         rf"t|ts|{_SAMPLE}",
-        r"spikes?",
+        r"spikes?|spiketrains?",
     ),
     "unit": (
         rf"(spike|spk)?unit{_ID}",
-        rf"(spike|spk)?(cluster|clu|neuron|cell){_ID}|spikelabels|senders?|gids?|nodeids?",
+        rf"(spike|spk)?(cluster|clu|neuron|cell){_ID}|spikelabels|senders?|gids?|nodeids?|uids?",
         _CHANNEL,
-        r"ids?|i|name|labels?",
+        r"ids?|i|names?|labels?",
     ),
-    "channel": (_CHANNEL,),
+    "channel": (rf"{_CHANNEL}|tt{_ID}", rf"{_PEAK}{_CHANNEL}"),
+    "shank": (rf"(shank|channelgroup|electrodegroup|spikegroup){_ID}|sh",),
+    "probe": (rf"(probe|array){_ID}",),
+    "region": (rf"(brain|ecephys)?(region|area|structure)(acronyms?|{_ID})|acronyms?|location",),
+    "population": (rf"(population|pop){_ID}",),
+    "unit_name": (r"unitnames?|siunitids?", r"(original|ks|sorter)(cluster|unit)ids?"),
     "well": (rf"well{_ID}",),
     "quality": (r"quality", r"group", r"kslabel"),
     "trial": (rf"(trial|sweep|repeat|repetition|session|recording|segment|file|plate){_ID}",),
@@ -75,6 +81,10 @@ def matching(headings: Sequence[str], role: str) -> list[int]:
     return []
 
 
+def has_role(heading: str, *roles: str) -> bool:
+    return any(matching([heading], role) for role in roles)
+
+
 def find(headings: Sequence[str], role: str) -> int | None:
     """The one column for a role, if there is any."""
     found = matching(headings, role)
@@ -84,6 +94,12 @@ def find(headings: Sequence[str], role: str) -> int | None:
         known = {x.per_second: index for x, index in clocks.items() if x and x.per_second}
         if known and len(clocks) == len(found):
             return known[max(known)]
+    # "Well ID" beside "Well Label": people know a place by its label, but a unit by its id.
+    labelled = [k for k in found if re.search(r"(label|name)s?$", _squash(headings[k]))]
+    stems = {re.sub(f"{_ID}$", "", _squash(headings[k]), count=1) for k in found}
+    if len(found) == 2 and len(labelled) == 1 and len(stems) == 1:
+        is_place = role != "unit" or matching([headings[found[0]]], "channel")
+        return labelled[0] if is_place else sum(found) - labelled[0]
     if len(found) > 1 and role in ("time", "unit"):
         raise ValueError(
             phrase(

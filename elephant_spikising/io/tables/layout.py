@@ -6,6 +6,8 @@ from ...core import catalogue
 from ...core.messages import phrase
 from ...core.spikes import Array
 from ..clock import named_clock
+from ..files import Columns
+from ..grouping import Column
 from ..padding import ascends
 from ..source import Source, Unit, group_rows, listing
 from .headings import find, matching, time_clock
@@ -17,8 +19,11 @@ from .wide import read_unheaded, read_wide, unclear
 
 def read_table(table: Table) -> Source:
     """Read a table by the columns given, by its headings, or else by what its columns hold."""
-    if table.options.columns:
-        source = read_long(table, *(_given(table, column) for column in table.options.columns))
+    if columns := table.options.columns:
+        if not columns.units:
+            raise unclear("A table needs a column of units as well as one of times.")
+        ids = [_given(table, column) for column in columns.units]
+        source = read_long(table, ids, _given(table, columns.time))
     else:
         source = _read_recognised(without_margins(table))
     source.clock = source.clock or table.title_clock()
@@ -56,9 +61,10 @@ def _read_recognised(table: Table) -> Source:
         return Source([Unit(0, times)], time_clock(headings[0]), may_be_padded=True)
     unit, time = find(headings, "unit"), find(headings, "time")
     if unit is not None and time is not None:
-        return read_long(table, unit, time)
+        return read_long(table, [unit], time)
     if len(headings) == 2 and (source := _read_two_columns(table, unit, time)):
         return source
+    _check_not_long(table, time)
     if not any(headings):
         return read_unheaded(table)
     has_words = any(map(_holds_words, table.columns))
@@ -67,6 +73,24 @@ def _read_recognised(table: Table) -> Source:
     if telling or has_words:
         raise unclear(f"Found no spike times with their units among {listing(table.headings)}.")
     return read_wide(table)
+
+
+def _check_not_long(table: Table, time: int | None) -> None:
+    """Refuse several columns of ids beside one of times, with the `columns` that reads them."""
+    if not 2 < len(table.columns) < 6 or len(table.lines) < 4:
+        return
+    ids = [k for k, column in enumerate(table.columns) if _repeats_as_ids(column)]
+    rest = [k for k in range(len(table.columns)) if k not in ids]
+    if len(rest) == 1 and time is None:
+        names = [heading or k for k, heading in enumerate(table.headings)]
+        raise ValueError(
+            phrase(
+                "The layout is unclear: several columns repeat as ids or counts do. If together "
+                "they name the unit, as a channel and a unit on it do, give {remedy}. If one "
+                "counts trials, convert each trial with {to_spiketrains}.",
+                remedy=Columns(tuple(names[k] for k in ids), names[rest[0]]).spelt(),
+            )
+        )
 
 
 def _holds_words(column: Array) -> bool:
@@ -86,7 +110,7 @@ def _read_two_columns(table: Table, unit: int | None, time: int | None) -> Sourc
     ids = repeats.index(True)
     if unit not in (None, ids) or time == ids:
         return None
-    source = read_long(table, ids, 1 - ids)
+    source = read_long(table, [ids], 1 - ids)
     if time is None and not all(ascends(each.times) for each in source.units):
         raise unclear(f"Column {2 - ids} is not in order, so may not hold times.")
     if time is not None and all(isinstance(x.id, int) and x.id < 2 for x in source.units):
@@ -96,6 +120,8 @@ def _read_two_columns(table: Table, unit: int | None, time: int | None) -> Sourc
 
 
 def _repeats_as_ids(column: Array) -> bool:
+    if Column(0, column).is_measured():
+        return False
     rows = group_rows(column)
     names = [str(name) for name in rows]
     if any(map(is_missing, names)):

@@ -9,8 +9,10 @@ import numpy as np
 
 from ...core.messages import phrase
 from ...core.spikes import Array
+from ..clock import named_clock
 
-MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-")
+MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "---")
+UNIT_IN_CELLS = "Remove the unit from the cells, and put it in the headings, as in 'Time (s)'."
 
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
 
@@ -27,6 +29,12 @@ _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     return any(numeral.fullmatch(cell) for numeral in _NUMERALS.values())
+
+
+def has_unit(cell: str) -> bool:
+    """Whether a cell is a time with its unit, as in "0.29 s"."""
+    found = re.fullmatch(r"(.{0,30}\d)\s?([^\W\d]+)\.?", cell)
+    return bool(found and is_number(found[1]) and named_clock(found[2]))
 
 
 def is_missing(cell: str) -> bool:
@@ -72,6 +80,8 @@ def parse_numbers(
                     cell=quote(index),
                 )
             )
+        if has_unit(words[index]):
+            raise ValueError(f"{quote(index)} is not a number. {UNIT_IN_CELLS}")
         raise ValueError(f"{quote(index)} is not a number. Correct or remove it.")
     mark = marks[0] if len(marks) == 1 else _likely_mark(words, separator, quote)
     plain = str.maketrans({mark: ".", "\u2212": "-"} | dict.fromkeys(_SPACERS + ".,".strip(mark)))

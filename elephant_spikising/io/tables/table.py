@@ -22,6 +22,8 @@ from .headings import matching, split_heading
 from .numerals import is_missing, is_number, parse_numbers
 
 _COMMENTS = ("#", "%", "//")
+_MOST_NOTES = 50
+_MOMENT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?!\d)|\d+:\d\d")
 _SUMMARY = re.compile(
     r"((grand|sub) ?)?(totals?|sum|mean|average|median|count|sd|std|sem|min|max)( .*|:)?",
     re.IGNORECASE,
@@ -138,7 +140,8 @@ def _counts_rows(column: Array) -> bool:
 
 
 def _header_and_first_row(head: list[list[str]], options: Options) -> tuple[int | None, int]:
-    wanted = {x.casefold() for x in options.columns or () if isinstance(x, str)}
+    given = (*options.columns.units, options.columns.time) if options.columns else ()
+    wanted = {x.casefold() for x in given if isinstance(x, str)}
     for index, row in enumerate(head):
         if wanted and wanted <= {cell.lstrip("#% ").casefold() for cell in row}:
             return index, index + 1
@@ -160,6 +163,11 @@ def _header_by_shape(head: list[list[str]]) -> tuple[int | None, int]:
         if any(map(is_number, row)) and not _is_comment(row)
     }
     if not words_in:
+        if cell := next((x for row in head[1:] for x in row if _MOMENT.match(x)), None):
+            raise ValueError(
+                f"{cell[:40]!r} is a date or a time of day, not a number. Give spike times as "
+                "numbers, such as seconds from the start of the recording."
+            )
         raise ValueError(
             phrase(
                 "There is no table of spike times here. For any other layout, load the times "
@@ -235,11 +243,13 @@ def _without_notes(body: Grid) -> tuple[Grid, list[Finding]]:
     end = len(body.cells)
     notes: list[Any] = []
     while end:
+        if len(notes) > _MOST_NOTES:
+            return body, []  # These are the data, and their first bad cell will be named.
         cells = [cell for cell in body.cells[end - 1].tolist() if cell]
         is_prose = all(re.search(r"\s|^\D+$", cell) and not _is_value(cell) for cell in cells)
         if not (is_prose or _SUMMARY.fullmatch(cells[0])):
             break
-        if (body.cells[: end - 1] == cells[0]).any():
+        if (body.cells[: end - 1, np.argmax(body.cells[end - 1] != "")] == cells[0]).any():
             break  # A unit's name, in a row that has lost its time.
         end -= 1
         notes.insert(0, " ".join(cells))

@@ -9,6 +9,7 @@ import numpy as np
 from ...core import catalogue
 from ...core.messages import phrase
 from ...core.spikes import Array
+from ..markers import take_markers
 from ..padding import ascends, mostly_repeats, strip_blanks
 from ..source import Source, Unit, listing, plain_ids
 from .headings import split_heading
@@ -48,9 +49,11 @@ def read_wide(table: Table) -> Source:
     if not (bracketed or all(clocks)):
         names, stated = tuple(table.headings), set()
     _check_columns_line_up(table)
+    table.options.check_count(len(names), "units")
     columns = table.numbers(range(len(names)))
     filled = ~np.all([np.isnan(column) for column in columns], axis=0)
     source = _source(names, [column[filled] for column in columns])
+    take_markers(source)
     _check_none_holds_ids(source.units)
     source.clock = stated.pop() if stated else None
     unordered = [unit.id for unit in source.units if not ascends(unit.times)]

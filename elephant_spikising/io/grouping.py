@@ -1,0 +1,219 @@
+"""Which spikes make a unit, where a spike has an id and perhaps a channel, a probe and more.
+
+Many systems number units anew on each channel, probe or well. So a column that varies within an id
+joins it, unless it plainly describes the spike or the moment; and none is ignored in silence.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..core import catalogue
+from ..core.findings import Finding, UnitId
+from ..core.messages import phrase
+from ..core.spikes import Array
+from ..recording.labels import UNSORTED, is_label_column, label_of, names_shanks
+from .annotations import ANNOTATIONS, describe, guess_electrodes
+from .files import Columns, Options
+from .source import Unit, encode, plain_ids, rows_of
+from .tables.headings import find, has_role
+from .tables.numerals import is_missing, is_number
+
+# The roles of places, in the order in which they are tried, and in which they make up an id.
+_TRIED = ("population", "probe", "shank", "region", "channel", "well")
+_WRITTEN = ("well", "", *_TRIED[:-1])
+_OF_SPIKE_OR_MOMENT = re.compile(
+    r"(^|[^a-z])(amp|depth|width|height|peak|trough|energy|volt|isi|interval|pc|feat|wave|wf|"
+    r"templ|burst|phase|offset|stim|cond|state|epoch|block|lap|dose|remark|note|comment|"
+    r"[xyz]($|[^a-z])|[mu\u03bc]v($|[^a-z]))"
+)
+_YES_OR_NO = {"true", "false", "yes", "no"}
+# A column of unknown meaning with more values than this is more likely a measurement.
+_MOST_GROUPS = 64
+# Units that were recorded together take turns. A condition lasts for more spikes than this.
+_LONGEST_TURN = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A value per spike. `name` is its heading or its path; or its position, if it has none."""
+
+    name: str | int
+    values: Array
+
+    @property
+    def heading(self) -> str:
+        return "" if isinstance(self.name, int) else self.name.rpartition("/")[2] or self.name
+
+    @cached_property
+    def coded(self) -> tuple[Array, list[UnitId]]:
+        return encode(self.values)
+
+    @cached_property
+    def known(self) -> Array:
+        """Which spikes have a value."""
+        codes, values = self.coded
+        return np.array([not is_missing(str(value)) for value in values], bool)[codes]
+
+    def is_measured(self) -> bool:
+        """Whether it holds fractions, which name nothing."""
+        some = self.values[:: max(1, len(self.values) // 200)].tolist()
+        cells = {cell for cell in map(str, some) if not is_missing(cell)}
+        return all(map(is_number, cells)) and any(isinstance(x, str) for x in plain_ids(cells))
+
+
+@dataclass(frozen=True)
+class Grouped:
+    """Units, with the indices of each one's spikes."""
+
+    units: list[Unit]
+    rows: list[Array]
+    findings: list[Finding]
+
+
+def group_spikes(
+    ids: Sequence[Column], time: Column, others: Sequence[Column], options: Options
+) -> Grouped:
+    """Make units of spikes, which all have `ids`."""
+    for column in others:
+        if has_role(column.heading, "trial"):
+            check_one_clock(column, time.values)
+    roles = _roles([*ids[:-1], *others])
+    labelling = [x for x in others if x not in roles and _labels_units(x)]
+    others = [x for x in others if x in roles or _may_name_units(x)]
+    others.sort(key=lambda x: _TRIED.index(roles[x]) if x in roles else len(_TRIED))
+    codes = ids[0].coded[0]
+    for column in ids[1:]:
+        codes = _crossed(codes, column)
+    exact = bool(options.columns and options.columns.exact)
+    joined, ignored = [], []
+    for column in others:
+        if not _split_by(codes, column).size:
+            continue
+        if not exact and (column in roles or _seems_a_group(column, time.values)):
+            joined.append(column)
+            codes = _crossed(codes, column)
+        else:
+            ignored.append(column)
+    options.check_count(int(codes.max(initial=0)) + 1, "units")
+
+    parts = [*sorted(joined, key=lambda x: _WRITTEN.index(roles.get(x, ""))), *ids]
+    rows = rows_of(codes)
+    labels = [[x.coded[1][x.coded[0][own[0]]] for x in parts] for own in rows]
+    names = [each[0] if len(each) == 1 else "_".join(map(str, each)) for each in labels]
+    units = [Unit(name, time.values[own]) for name, own in zip(names, rows, strict=True)]
+    described = [*roles, *(x for x in labelling if x not in joined)]
+    findings = _describe(units, rows, [x for x in described if x not in ignored], roles)
+    if len(parts) == 2 and not parts[0].heading and all(isinstance(x[0], int) for x in labels):
+        findings += guess_electrodes(units, [each[0] for each in labels])
+
+    def remedy(columns: Sequence[Column]) -> str:
+        return Columns(tuple(x.name for x in columns), time.name, exact=True).spelt()
+
+    for column in joined:
+        findings.append(
+            catalogue.JOINED_IDS(heading=column.name, example=names[0], remedy=remedy(ids))
+        )
+    for column in ignored:
+        concerned = [names[code] for code in _split_by(codes, column)]
+        findings += catalogue.COLUMN_IGNORED.about(
+            concerned, heading=column.name, remedy=remedy([column, *parts])
+        )
+    return Grouped(units, rows, findings)
+
+
+def check_one_clock(trial: Column, times: Array) -> None:
+    """Refuse times that start again in each trial: merged, the trials would seem synchronous."""
+    trials = [times[own] for own in rows_of(trial.coded[0])]
+    spans = sorted((np.nanmin(x), np.nanmax(x)) for x in trials if not np.isnan(x).all())
+    if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
+        raise ValueError(
+            phrase(
+                "The times of different values of {heading!r} overlap, so they are not one "
+                "recording. Convert each with {to_spiketrains}, and pass them as Elephant Trials.",
+                heading=trial.name,
+            )
+        )
+
+
+def _roles(columns: Sequence[Column]) -> dict[Column, str]:
+    """The best column for each kind of place."""
+    headings = [column.heading for column in columns]
+    roles = {columns[k]: role for role in _TRIED if (k := find(headings, role)) is not None}
+    for column in [] if "shank" in roles.values() else columns:
+        if column.heading.lower() == "group" and names_shanks(column.coded[1]):
+            roles[column] = "shank"
+    return {column: role for column, role in roles.items() if not column.is_measured()}
+
+
+def _labels_units(column: Column) -> bool:
+    named = is_label_column(column.heading) and column.heading.lower() != "label"
+    return (named or has_role(column.heading, "unit_name")) and not column.is_measured()
+
+
+def _may_name_units(column: Column) -> bool:
+    heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.heading).casefold()
+    if _OF_SPIKE_OR_MOMENT.search(heading) or has_role(heading, "trial", "time"):
+        return False
+    if column.is_measured():
+        return False
+    values = column.coded[1]
+    if is_label_column(heading) and any(label_of(x) in ("good", "mua", "noise") for x in values):
+        return False
+    has_words = any(isinstance(value, str) and not is_missing(value) for value in values)
+    return len(values) <= max(0.75 * len(column.values), 8 * has_words)
+
+
+def _seems_a_group(column: Column, times: Array) -> bool:
+    codes, values = column.coded
+    if len(values) > _MOST_GROUPS or not column.known.all():
+        return False
+    if {str(x).lower() for x in values} <= _YES_OR_NO or has_role(column.heading, "unit"):
+        return False
+    in_time = codes[np.argsort(times, kind="stable")]
+    return _LONGEST_TURN * int(np.sum(in_time[1:] != in_time[:-1])) >= len(times)
+
+
+def _pairs(codes: Array, column: Column) -> Array:
+    return codes.astype(np.int64) * len(column.coded[1]) + column.coded[0]
+
+
+def _crossed(codes: Array, column: Column) -> Array:
+    return np.unique(_pairs(codes, column), return_inverse=True)[1]
+
+
+def _split_by(codes: Array, column: Column) -> Array:
+    """The codes of the units whose spikes have several values in a column."""
+    owners = np.unique(_pairs(codes, column)[column.known]) // max(len(column.coded[1]), 1)
+    return np.unique(owners[1:][owners[1:] == owners[:-1]])
+
+
+def _describe(
+    units: Sequence[Unit],
+    rows: Sequence[Array],
+    columns: Sequence[Column],
+    roles: dict[Column, str],
+) -> list[Finding]:
+    """Note what all of a unit's rows agree on."""
+    table, disputed = {}, []
+    for column in columns:
+        codes, values = column.coded
+        cells: list[UnitId | None] = []
+        for unit, own in zip(units, rows, strict=True):
+            found = [values[code] for code in np.unique(codes[own][column.known[own]])]
+            distinct = {str(value).lower(): value for value in found}
+            cells.append(found[0] if len(distinct) == 1 else None)
+            disputed += [unit.id] * (len(distinct) > 1)
+        table[ANNOTATIONS[roles[column]] if column in roles else column.heading] = cells
+    describe(units, table)
+    # In a table of one's own, this says that a unit is a raw electrode.
+    for name in (name for name in table if name.lower() == "quality"):
+        for unit, cell in zip(units, table[name], strict=True):
+            unit.annotations |= {"quality": UNSORTED} if str(cell).lower() == UNSORTED else {}
+    return catalogue.MIXED_LABELS.about(list(dict.fromkeys(disputed)))

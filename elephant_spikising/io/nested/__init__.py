@@ -1,0 +1,1 @@
+"""Spikes at any depth of a container: `paths` names arrays, `search` finds them, `read` reads."""
