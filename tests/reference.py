@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import neo
 import numpy as np
@@ -95,6 +95,50 @@ def forward(trains, parameters, epoch=None):
         eta = parameters.local_field + parameters.coupling_matrix @ m[before]
         m[t] = expit(eta + active[t] - inactive[t])
     return m
+
+
+def keep_of(parameters):
+    if parameters.lifetime is None:
+        return np.zeros(parameters.n_units)
+    return np.exp(-float(parameters.bin_size) / parameters.lifetime.magnitude)
+
+
+def filtered(trains, parameters, variance, epoch=None, inputs=None):
+    """m, and each unit's chance p before the spikes; with `inputs` held, if they are given."""
+    inactive, active = likelihoods(trains, parameters, epoch)
+    couplings, keep = parameters.coupling_matrix, keep_of(parameters)
+    m, p = expit(active - inactive), np.full_like(active, 0.5)
+    for t in range(1, len(m)):
+        others = (m if inputs is None else inputs)[t - 1]
+        eta = parameters.local_field + couplings @ others
+        eta /= np.sqrt(1 + variance * np.pi / 8 * couplings**2 @ (others * (1 - others)))
+        p[t] = keep * m[t - 1] + (1 - keep) * expit(eta)
+        m[t] = expit(np.log(p[t] / (1 - p[t])) + active[t] - inactive[t])
+    return m, p
+
+
+def score(trains, parameters, p, epoch=None):
+    """Each unit's log-likelihood, given its chances of being active."""
+    inactive, active = likelihoods(trains, parameters, epoch)
+    return np.logaddexp(np.log(p) + active, np.log1p(-p) + inactive).sum(axis=0)
+
+
+def enumerated(trains, parameters):
+    """The exact log-likelihood, and filtered and smoothed m, by a sum over every joint state."""
+    inactive, active = likelihoods(trains, parameters)
+    s, keep = np.array(list(product([0, 1], repeat=parameters.n_units))), keep_of(parameters)
+    p = keep * s + (1 - keep) * expit(parameters.local_field + s @ parameters.coupling_matrix.T)
+    step = np.where(s[None], p[:, None], 1 - p[:, None]).prod(axis=2)
+    seen = np.exp((active - inactive) @ s.T)
+    ahead, back, total = np.empty_like(seen), np.ones_like(seen), inactive.sum()
+    for t in range(len(seen)):
+        ahead[t] = seen[t] * (ahead[t - 1] @ step if t else 1 / len(s))
+        total += np.log(ahead[t].sum())
+        ahead[t] /= ahead[t].sum()
+    for t in reversed(range(len(seen) - 1)):
+        back[t] = step @ (seen[t + 1] * back[t + 1])
+        back[t] /= back[t] @ ahead[t]
+    return total, ahead @ s, (ahead * back) @ s
 
 
 def free_energy(trains, parameters, m, epoch=None):

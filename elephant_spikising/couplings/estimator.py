@@ -66,11 +66,14 @@ class Estimator:
             knots,
             settings.coupling_prior._among(tested),
             settings.emission_prior,
+            persistent=bool(settings.persistent),
+            unbiased=bool(settings.field_variance),
         )
         ones, rate = np.ones(n_units), np.maximum(bins.counts, 0.5) / bins.n_bins
         emission = Emission(ones, rate, 0 * ones, 0 * ones, np.ones((n_units, len(knots))), knots)
         weights = np.zeros((n_units, n_units + len(inputs.names)))
-        self._blank = Model(weights, _NEVER_ACTIVE * ones, emission._replace(**fixed))
+        lifetime = fixed.pop("lifetime", ones.copy()) if settings.persistent else None
+        self._blank = Model(weights, _NEVER_ACTIVE * ones, emission._replace(**fixed), lifetime)
 
     def run(self, threads: Threads, observe: Callable[[int, Iterate], None] | None = None) -> Fit:
         settings, initial = self._settings, self._settings.initial_parameters

@@ -62,6 +62,8 @@ def fit_spikising(
     initial_parameters: Parameters | None = None,
     covariates: Any = None,
     shared_input: bool = False,
+    field_variance: bool = False,
+    persistent: bool = False,
     epochs: Any = None,
     callback: Callable[[Iteration], object] | None = None,
     n_jobs: int | None = None,
@@ -92,7 +94,7 @@ def fit_spikising(
         refractory period stays below both 5 ms and the unit's shortest interval.
     e_step : {"forward", "forward-backward"}
         The second adds the paper's reaction term. It is slower, holds all bins in memory, and
-        inflates the couplings unless the spikes all but reveal the states.
+        without `field_variance` inflates the couplings unless the spikes all but reveal the states.
     solver : NewtonSolver or GradientSolver
         How the parameters are updated, and when to stop.
     initial_parameters : Parameters, optional
@@ -103,6 +105,12 @@ def fit_spikising(
         all or a list for each.
     shared_input : bool
         Whether the local fields also follow the population's recent activity and slow drift.
+    field_variance : bool
+        Whether to allow for the variance of each local field, which comes from doubt about the
+        sources' states. Without it, strong couplings come out too small.
+    persistent : bool
+        Whether states outlast a bin, each for a ``lifetime`` that is learned unless it is `fixed`.
+        The couplings then hardly depend on the bin size, which should be 5 ms or less.
     epochs : neo.Epoch or start and stop pairs, optional
         The times to analyse, on the clock of each trial. No history crosses between them.
     callback : callable, optional
@@ -136,6 +144,8 @@ def fit_spikising(
         solver=solver,
         initial_parameters=initial_parameters,
         shared_input=shared_input,
+        field_variance=field_variance,
+        persistent=persistent,
     )
     recording = prepare_recording(spiketrains, epochs)
     given = Covariates.of(covariates, recording.n_trials)

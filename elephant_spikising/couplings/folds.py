@@ -37,7 +37,8 @@ def cut_into_blocks(
     length = max(recording.spikes.duration / n_blocks, _SHORTEST_BLOCK * max(bin_sizes))
     common = math.lcm(*(max(round(size * 1e6), 1) for size in bin_sizes)) / 1e6
     if common <= length:
-        length = common * math.floor(length / common + 1e-9)
+        # A recording that is a bin short of a round length is cut as that length would be.
+        length = common * math.floor(length / common + 0.1)
     blocks = []
     for start, stop in recording.spikes.epochs:
         starts = start + length * np.arange(max(round((stop - start) / length), 1))
@@ -102,7 +103,9 @@ class Fold:
                 "emission_prior": fit.problem.emission_prior,
             }
             design = Design.of(self.held_out, inputs, size, np.float32, keep_partial=True)
-            nats = log_likelihood(design.bins, design.standardised(model), threads)
+            nats = log_likelihood(
+                design.bins, design.standardised(model), threads, settings.field_variance
+            )
             gains.append(nats.sum() - self.baseline)
             converged.append(fit.converged)
         return np.array(gains), np.array(converged)

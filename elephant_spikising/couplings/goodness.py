@@ -69,7 +69,8 @@ def goodness_of_fit(
     design = Design.of(recording, inputs, size, np.float64, keep_partial=True)
     model = design.standardised(to_model(parameters_of(connectivity)))
     with use_threads(n_jobs) as threads:
-        intervals = rescaled_intervals(design.bins, model, threads)
+        corrected = connectivity.diagnostics.settings["field_variance"]
+        intervals = rescaled_intervals(design.bins, model, threads, corrected)
 
     rows = []
     for unit in order:

@@ -23,6 +23,7 @@ from ..result.parameters import (
     RationalRecovery,
     Recovery,
     emission_values,
+    lifetimes,
 )
 
 
@@ -39,6 +40,8 @@ class Settings:
     solver: Solver = NewtonSolver()
     initial_parameters: Parameters | None = None
     shared_input: bool = False
+    field_variance: bool = False
+    persistent: bool = False
 
     def __post_init__(self) -> None:
         seconds(self.bin_size, "bin_size", positive=True)
@@ -48,17 +51,29 @@ class Settings:
             "solver": (Solver, "NewtonSolver() or GradientSolver()"),
             "initial_parameters": (Parameters | None, "Parameters, such as result.parameters"),
             "shared_input": (bool | np.bool_, "True or False"),
+            "field_variance": (bool | np.bool_, "True or False"),
+            "persistent": (bool | np.bool_, "True or False"),
             "fixed": (Mapping | None, "a dict, such as {'refractory_period': 1 * pq.ms}"),
         }
         for name, (kinds, example) in expected.items():
             if not isinstance(getattr(self, name), kinds):
                 raise TypeError(f"{name} must be {example}, not {getattr(self, name)!r}.")
-        e_step_named(self.e_step)
         for name in self.fixed or ():
-            if name not in EMISSION_UNITS:
+            if name not in EMISSION_UNITS and not (name == "lifetime" and self.persistent):
                 raise ValueError(
-                    f"{name!r} cannot be fixed. Choose from {', '.join(EMISSION_UNITS)}."
+                    f"{name!r} cannot be fixed. Choose from {', '.join(EMISSION_UNITS)}; or, with "
+                    "persistent=True, lifetime."
                 )
+        if not self.scheme.persists and self.persistent:
+            raise ValueError(
+                f"The {self.e_step} E-step cannot follow states that persist. Use "
+                "e_step='forward' with persistent=True."
+            )
+        if not self.solver._extends and (self.field_variance or self.persistent):
+            raise ValueError(
+                f"{type(self.solver).__name__} fits only the paper's model. Use NewtonSolver() "
+                "with field_variance=True or persistent=True."
+            )
 
     @classmethod
     def check_names(cls, options: Mapping[str, Any]) -> None:
@@ -77,16 +92,19 @@ class Settings:
 
     @property
     def scheme(self) -> EStep:
-        return e_step_named(self.e_step)
+        return e_step_named(self.e_step, bool(self.field_variance))
 
     @property
     def bin_seconds(self) -> float:
         return seconds(self.bin_size, "bin_size")
 
     def fixed_values(self, n_units: int) -> dict[str, Array]:
-        """The fixed emission parameters per unit, in Hz or seconds."""
-        given = self.fixed or {}
-        values = {name: emission_values(name, given[name], n_units) for name in given}
+        """The fixed emission parameters and lifetimes per unit, in Hz or seconds."""
+        given = dict(self.fixed or {})
+        values = (
+            {"lifetime": lifetimes(given.pop("lifetime"), n_units)} if "lifetime" in given else {}
+        )
+        values |= {name: emission_values(name, given[name], n_units) for name in given}
         if np.any(values.get("active_rate", np.inf) <= values.get("inactive_rate", 0)):
             raise ValueError(
                 "A fixed active_rate must be above zero and above the inactive_rate, or the two "

@@ -16,7 +16,6 @@ from ..core.threads import use_threads
 from ..core.units import seconds
 from ..model import likelihood
 from ..model.binning import bin_spikes
-from ..model.e_steps import e_step_named
 from ..model.emission import exposures
 from ..model.state import Emission
 from ..recording import prepare_recording
@@ -24,6 +23,7 @@ from ..result.connectivity import Connectivity, parameters_of
 from ..result.parameters import emission_values, to_model
 from .inputs import Design, Inputs, recording_for
 from .limits import check_refractory_period, check_size
+from .settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,11 @@ def infer_latent_states(
         in the array annotation ``unit_id``.
     """
     recording, order = recording_for(connectivity, spiketrains, epochs)
-    scheme = e_step_named(e_step or connectivity.diagnostics.settings["e_step"])
+    fitted = Settings.from_record(connectivity.diagnostics.settings)
+    persistent = parameters_of(connectivity).lifetime is not None
+    scheme = Settings(
+        e_step=e_step or fitted.e_step, field_variance=fitted.field_variance, persistent=persistent
+    ).scheme
     size = float(parameters_of(connectivity).bin_size)
     check_size(recording, size, max_bins, dense=True)
     inputs = Inputs.of_fit(connectivity, recording, covariates)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.jit import kernel
 from ..core.spikes import Array
 from .e_steps.activity import Block, Fields
 from .likelihood import FIELD
@@ -14,7 +15,7 @@ from .shared_input import squared, weigh_departures
 
 
 class Curvature(NamedTuple):
-    """The parts from which `proximal.initial_matrix` builds it.
+    """The parts from which `initial_matrix` builds it.
 
     The inputs' means and variances are weighted for each unit, but all units share one
     correlation matrix: exact matrices would cost a further factor of the number of units.
@@ -39,6 +40,36 @@ class Curvature(NamedTuple):
         scale = np.sqrt(np.diag(covariance))
         return cls(own, centre, spread, covariance / scale / scale[:, None])
 
+    def matrix(self, unit: int) -> Array:
+        """A unit's information about its weights and then its own parameters."""
+        parts = self.own[unit], self.centre[unit], self.spread[unit]
+        return initial_matrix(*parts, self.correlation)
+
+    def rescaled(self, chain: Array) -> Curvature:
+        """In other coordinates, given the slope of each own parameter in its new one."""
+        return self._replace(own=self.own * chain[:, None] * chain[:, :, None])
+
+    def scale(self) -> Array:
+        """Roughly, the inverse standard error of every parameter."""
+        return np.hstack([self.spread, np.sqrt(np.einsum("uaa->ua", self.own))])
+
+
+@kernel
+def initial_matrix(own: Array, centre: Array, spread: Array, correlation: Array) -> Array:
+    """A unit's information matrix, built in the centred parameters (J, b) and given in (J, h)."""
+    n_inputs, size = len(centre), len(centre) + len(own)
+    matrix = np.empty((size, size))
+    for a in range(n_inputs):
+        for b in range(n_inputs):
+            matrix[a, b] = spread[a] * spread[b] * correlation[a, b]
+            matrix[a, b] += own[0, 0] * centre[a] * centre[b]
+        for b in range(len(own)):
+            matrix[a, n_inputs + b] = matrix[n_inputs + b, a] = centre[a] * own[0, b]
+    for a in range(len(own)):
+        for b in range(len(own)):
+            matrix[n_inputs + a, n_inputs + b] = own[a, b]
+    return matrix
+
 
 def input_moments(
     block: Block, fields: Fields, units: Array, m: Array, residuals: Array
@@ -49,6 +80,8 @@ def input_moments(
     """
     weights, inputs = information(m, residuals), block.inputs
     np.abs(weights, out=weights)
+    if fields.gain is not None:
+        weights *= np.square(fields.gain)
     scaled = np.empty((len(inputs) + 1, inputs.shape[1]), inputs.dtype)
     second = weights @ np.square(inputs, out=scaled[:-1]).T
     weigh_departures(second, weights, squared(fields.departures, inputs))

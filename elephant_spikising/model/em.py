@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from ..core.spikes import Array
 from ..core.threads import Threads
@@ -50,6 +50,8 @@ class Solver(ABC):
 
     max_iterations: int
     tolerance: float
+    # Whether it can fit what the paper's model lacks: the field's variance, and persistence.
+    _extends: ClassVar[bool] = True
 
     @abstractmethod
     def _start(

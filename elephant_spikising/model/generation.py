@@ -25,9 +25,12 @@ def sample(
     for start in range(0, n_bins, _CHUNK):
         driven = covariates[start : min(start + _CHUNK, n_bins)] @ model.weights[:, n_units:].T
         bias = model.local_field + driven
+        held = np.zeros(bias.shape, bool)
+        if model.lifetime is not None:
+            held = rng.random(bias.shape) < model.keep
         if not start:
-            bias[0] = 0
-        states = _sample_states(outgoing, bias - rng.logistic(size=bias.shape), previous)
+            bias[0], held[0] = 0, False
+        states = _sample_states(outgoing, bias - rng.logistic(size=bias.shape), held, previous)
         previous = states[-1]
         for unit, own in enumerate(pieces):
             own.append(_sample_spikes(states, start, unit, last_spike[unit], model.emission, rng))
@@ -38,8 +41,11 @@ def sample(
 
 
 @kernel
-def _sample_states(outgoing: Array, margin: Array, previous: Array) -> Array:
-    """A unit is active when its field exceeds logistic noise, which `margin` has had taken off."""
+def _sample_states(outgoing: Array, margin: Array, held: Array, previous: Array) -> Array:
+    """A unit is active when its field exceeds logistic noise, which `margin` has had taken off.
+
+    Where a state is `held`, it is that of the bin before.
+    """
     states = np.empty(margin.shape, np.bool_)
     for t in range(len(margin)):
         for j in range(len(previous)):
@@ -47,7 +53,7 @@ def _sample_states(outgoing: Array, margin: Array, previous: Array) -> Array:
                 for i in range(len(previous)):
                     margin[t, i] += outgoing[j, i]
         for i in range(len(previous)):
-            states[t, i] = margin[t, i] > 0
+            states[t, i] = previous[i] if held[t, i] else margin[t, i] > 0
         previous = states[t]
     return states
 

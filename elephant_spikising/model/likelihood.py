@@ -333,7 +333,7 @@ def own_gradient(
 
 
 @kernel
-def _scores(rows: Array, residual: Array, m: Array, active: float, inactive: float) -> Array:
+def bin_scores(rows: Array, residual: Array, m: Array, active: float, inactive: float) -> Array:
     """Each bin's derivative of the log-likelihood in the unit's own parameters."""
     real = m.dtype.type
     one, high, low = real(1), real(active), real(inactive)
@@ -383,7 +383,7 @@ def own_outer_products(
     for row, unit in enumerate(units):
         rows = exposure_rows(spikes, unit, start, width, emission, True)
         active, inactive = emission.active_rate[unit], emission.inactive_rate[unit]
-        scores = _scores(rows, residuals[row], m[row], active, inactive)
+        scores = bin_scores(rows, residuals[row], m[row], active, inactive)
         for a in range(n_own):
             for b in range(a + 1):
                 outer[row, a, b] = outer[row, b, a] = _dot(scores[a], scores[b])

@@ -19,6 +19,7 @@ from .e_steps.activity import Activity, Block
 from .likelihood import own_gradient, own_outer_products
 from .mixture import mix_states
 from .state import Model
+from .transitions import PROBIT, chain_slopes, look_ahead
 
 
 class Evaluation(NamedTuple):
@@ -30,18 +31,36 @@ class Evaluation(NamedTuple):
 def evaluate(
     activity: Activity, model: Model, units: Array, threads: Threads, curvature: bool = False
 ) -> Evaluation:
-    """The log-likelihood of some units' spikes, given the inputs that `activity` holds."""
+    """The log-likelihood of some units' spikes, given the inputs that `activity` holds.
+
+    Where states persist, each unit's own are summed out along the whole of a block. `curvature` is
+    for states that do not.
+    """
     bins = activity.bins
 
     def sums(block: Block) -> list[Array]:
         fields = activity.fields(block, model, units)
         value, m, residuals = mix_states(fields.mean_field, fields.observation, block.follows)
+        of_lifetime = np.empty((len(units), 0))
+        if fields.before is not None and model.lifetime is not None:
+            keep = model.keep[units]
+            chain = fields.drive, fields.before, block.follows, keep.astype(bins.dtype)
+            of_last, of_drive, of_keep = chain_slopes(*chain)
+            look_ahead(m, residuals, of_last)
+            of_keep = np.einsum("ut,ut->u", of_keep, residuals)
+            of_lifetime = (of_keep * keep / model.lifetime[units])[:, None]
+            residuals *= of_drive
+        pull = residuals if fields.gain is None else residuals * fields.gain
+        of_weights = block.weigh(pull, fields)
+        if fields.gain is not None:
+            of_variance = (pull * fields.gain * fields.drive) @ block.variances.T
+            of_weights[:, : model.n_units] -= PROBIT * model.couplings[units] * of_variance
         where = bins.placement, units, block.span.start, bins.width[block.span], model.emission
-        of_own = own_gradient(*where, m, residuals)
-        slopes = [value + fields.baseline, block.weigh(residuals, fields), of_own]
+        of_own = np.hstack([own_gradient(*where, m, pull), of_lifetime])
+        slopes = [value + fields.baseline, of_weights, of_own]
         if not curvature:
             return slopes
-        outer = own_outer_products(*where, m, residuals)
+        outer = own_outer_products(*where, m, pull)
         return [*slopes, outer, *input_moments(block, fields, units, m, residuals)]
 
     value, of_weights, of_own, *rest = total(activity.map(sums, threads))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,15 @@ _LESSER_PRIOR = 0.05
 # The prior also keeps the inactive rate under this share of the unit's mean rate. A slow cell
 # would otherwise be described as never active, and so as coupled to nothing.
 _INACTIVE_SHARE = 0.5
+# A unit that fires often shows its two states without that help, and one that is seldom active
+# would be forced to seem more so. Where the fit is to be unbiased, the share therefore rises to
+# this as the unit's spikes per bin rise to so many.
+_CROWDED_SHARE, _CROWDED = 0.94, 0.25
+# The lifetime, in seconds, from which a fit of persistent states starts, and at which its prior
+# peaks: the paper's bin for spiking cells. The emissions' anchor is read off bins of this size.
+_USUAL_LIFETIME = 0.01
+# A lifetime stays above this many bins, which is as good as none, and below this many seconds.
+_SHORTEST_LIFETIME, _LONGEST_LIFETIME = 0.1, 1.0
 
 _COLUMNS = {
     "active_rate": ACTIVE,
@@ -42,13 +51,18 @@ class Problem:
     """A recording, with the freedom and the prior of each unit's parameters.
 
     A unit's parameters form one row: its weights, then its own parameters in the order of
-    `likelihood`. The refractory period is coded as ``-log(1 - period / ceiling)``, which
-    straightens the barrier that the shortest interval puts in the likelihood.
+    `likelihood`, and last the log of any lifetime. The refractory period is coded as
+    ``-log(1 - period / ceiling)``, which straightens the barrier that the shortest interval puts
+    in the likelihood.
 
     Attributes
     ----------
     anchor
         Emissions read off the data, or fixed. A fit starts here, and the prior peaks here.
+    inactive_cap
+        The highest inactive rate that an emission prior allows.
+    lifetime
+        The anchor of the lifetimes; None if states do not persist.
     """
 
     bins: Bins
@@ -57,6 +71,8 @@ class Problem:
     prior: Prior
     emission_prior: EmissionPrior | None
     ceiling: Array
+    inactive_cap: Array
+    lifetime: Array | None = None
 
     @classmethod
     def of(
@@ -66,10 +82,24 @@ class Problem:
         knots: Array,
         prior: Prior,
         emission_prior: EmissionPrior | None,
+        persistent: bool = False,
+        unbiased: bool = False,
     ) -> Problem:
         ceiling = np.minimum(bins.shortest_intervals(), 2 * REFRACTORY_CAP / bins.size)
-        anchor = _guess_emission(bins, ceiling, knots)._replace(**fixed)
-        return cls(bins, anchor, frozenset(fixed), prior, emission_prior, ceiling)
+        anchor, lifetime, span = _guess_emission(bins, ceiling, knots), None, 1.0
+        if persistent:
+            lifetime = fixed.get("lifetime", np.full(bins.n_units, _USUAL_LIFETIME / bins.size))
+            span = max(_USUAL_LIFETIME / bins.size, 1)
+            anchor = _guess_emission(bins, ceiling, knots, span)
+        anchor = anchor._replace(**{name: fixed[name] for name in _COLUMNS if name in fixed})
+        rate = bins.counts / bins.n_bins
+        share = np.interp(unbiased * span * rate, (0, _CROWDED), (_INACTIVE_SHARE, _CROWDED_SHARE))
+        priors = prior, emission_prior
+        return cls(bins, anchor, frozenset(fixed), *priors, ceiling, share * rate, lifetime)
+
+    @property
+    def n_own(self) -> int:
+        return self._gains.stop + (self.lifetime is not None)
 
     @property
     def n_inputs(self) -> int:
@@ -87,6 +117,8 @@ class Problem:
         if initial is None:
             field = typical_field(self.bins, self.anchor)
             initial = Model(np.zeros((self.bins.n_units, self.n_inputs)), field, self.anchor)
+        if initial.lifetime is None or self.lifetime is None:
+            initial = replace(initial, lifetime=self.lifetime)
         return self.unpack(np.clip(self.pack(initial), *self.bounds()))
 
     def pack(self, model: Model) -> Array:
@@ -100,6 +132,7 @@ class Problem:
                     *np.log(emission[:3]),
                     -np.log1p(-share),
                     np.log(emission.gains),
+                    *([] if model.lifetime is None else [np.log(model.lifetime)]),
                 ]
             )
         own[:, self._fixed_columns] = 0
@@ -112,16 +145,19 @@ class Problem:
             np.exp(own[:, INACTIVE]),
             np.exp(own[:, RECOVERY]),
             -self.ceiling * np.expm1(-own[:, REFRACTORY]),
-            np.exp(own[:, GAINS:]),
+            np.exp(own[:, self._gains]),
             self.anchor.knots,
         )
-        emission = emission._replace(**{name: getattr(self.anchor, name) for name in self.fixed})
-        return Model(rows[:, : self.n_inputs].copy(), own[:, FIELD].copy(), emission)
+        held = {name: getattr(self.anchor, name) for name in _COLUMNS if name in self.fixed}
+        weights, lifetime = rows[:, : self.n_inputs].copy(), self.lifetime
+        if lifetime is not None and self.learns("lifetime"):
+            lifetime = np.exp(own[:, -1])
+        return Model(weights, own[:, FIELD].copy(), emission._replace(**held), lifetime)
 
     def bounds(self) -> tuple[Array, Array]:
         """The least and greatest value of each packed parameter."""
         n_units = self.bins.n_units
-        high = np.full((n_units, self.n_inputs + GAINS + len(self.anchor.knots)), _MAX_WEIGHT)
+        high = np.full((n_units, self.n_inputs + self.n_own), _MAX_WEIGHT)
         own = high[:, self.n_inputs :]
         own[:, ACTIVE:] = _MAX_LOG
         own[:, REFRACTORY] = -np.log1p(-self.longest_refractory_period / self.ceiling)
@@ -129,26 +165,32 @@ class Problem:
         np.fill_diagonal(high[:, :n_units], 0)
         low = -high
         low[:, self.n_inputs + REFRACTORY] = 0
+        if self.lifetime is not None and self.learns("lifetime"):
+            low[:, -1] = np.log(_SHORTEST_LIFETIME)
+            high[:, -1] = np.log(max(_LONGEST_LIFETIME / self.bins.size, 1))
         if self.prior_strengths()[:, INACTIVE].any():
-            own[:, INACTIVE] = np.log(_INACTIVE_SHARE * self.bins.counts / self.bins.n_bins)
+            own[:, INACTIVE] = np.log(self.inactive_cap)
         return low, high
 
     def prior_strengths(self) -> Array:
         """The emission prior's weight on each of a unit's own parameters, in spikes."""
-        strength = np.zeros((self.bins.n_units, GAINS + len(self.anchor.knots)))
+        strength = np.zeros((self.bins.n_units, self.n_own))
         if prior := self.emission_prior:
             weight = prior.strength + prior.spike_fraction * self.bins.counts
             strength[:, ACTIVE] = weight
             strength[:, INACTIVE] = strength[:, RECOVERY] = _LESSER_PRIOR * weight
-            strength[:, GAINS:] = _LESSER_PRIOR * prior.strength
+            strength[:, self._gains] = _LESSER_PRIOR * prior.strength
+            strength[:, self._gains.stop :] = _LESSER_PRIOR * weight[:, None]
         strength[:, self._fixed_columns] = 0
         return strength
 
-    def emission_log_prior(self, emission: Emission) -> tuple[Array, Array, Array]:
+    def own_log_prior(self, model: Model) -> tuple[Array, Array, Array]:
         """The log-prior per unit, and its slope and curvature in the unit's own parameters."""
-        strength = self.prior_strengths()
+        strength, emission = self.prior_strengths(), model.emission
         ratio = np.ones_like(strength)
-        ratio[:, GAINS:] = emission.gains
+        ratio[:, self._gains] = emission.gains
+        if model.lifetime is not None:
+            ratio[:, -1] = model.lifetime / self.lifetime
         for name in filter(self.learns, EMISSION_NAMES[:3]):
             ratio[:, _COLUMNS[name]] = getattr(emission, name) / getattr(self.anchor, name)
         value = np.sum(strength * (np.log(ratio) - ratio + 1), axis=1)
@@ -156,17 +198,28 @@ class Problem:
 
     @property
     def _fixed_columns(self) -> list[int]:
-        return [_COLUMNS[name] for name in self.fixed]
+        return [(_COLUMNS | {"lifetime": -1})[name] for name in self.fixed]
+
+    @property
+    def _gains(self) -> slice:
+        return slice(GAINS, GAINS + len(self.anchor.knots))
 
 
-def _guess_emission(bins: Bins, ceiling: Array, knots: Array) -> Emission:
-    """Start from the binned picture, in which a bin is active about when it holds a spike."""
-    occupancy = bins.occupancy
-    intervals = (bins.of_unit(bins.placement.interval, unit)[:4096] for unit in range(bins.n_units))
+def _guess_emission(bins: Bins, ceiling: Array, knots: Array, span: float = 0.0) -> Emission:
+    """Start from the binned picture, in which a bin is active about when it holds a spike.
+
+    With a `span`, the picture is that in bins so many times as long, wherever their edges lie.
+    """
+    intervals = [bins.of_unit(bins.placement.interval, unit) for unit in range(bins.n_units)]
+    occupancy, size = bins.occupancy, span or 1.0
+    if span:
+        covered = np.array([np.minimum(each, span).sum(dtype=np.float64) for each in intervals])
+        occupancy = covered / bins.n_bins
+    usual = np.array([np.median(each[:4096]) for each in intervals], np.float64)
     return Emission(
         active_rate=2 * bins.counts / (occupancy * bins.n_bins),
-        inactive_rate=occupancy / 20,
-        recovery_time=np.array([min(np.median(each), 0.25) for each in intervals], np.float64),
+        inactive_rate=occupancy / size / 20,
+        recovery_time=np.minimum(usual, size / 4),
         refractory_period=np.minimum(ceiling, REFRACTORY_CAP / bins.size) / 2,
         gains=np.ones((bins.n_units, len(knots))),
         knots=knots,

@@ -8,20 +8,22 @@ from ..core.jit import kernel
 from ..core.spikes import Array
 from ..core.threads import Threads
 from .binning import Bins
-from .e_steps import FORWARD
 from .e_steps.activity import Block
+from .e_steps.forward import Forward
 from .likelihood import segment_exposures
 from .state import Model
 
 
-def rescaled_intervals(bins: Bins, model: Model, threads: Threads) -> list[Array]:
+def rescaled_intervals(
+    bins: Bins, model: Model, threads: Threads, field_variance: bool
+) -> list[Array]:
     """Per unit, the intensity's integral up to each spike from the one before.
 
     Under the model these are independent and exponential. The integral runs on from one epoch
     into the next, because dropping the intervals that short trials cut off would bias the rest.
     It skips each epoch's first bin, for which the model has no past to predict from.
     """
-    emission, activity = model.emission, FORWARD.infer(bins, model, threads)
+    emission, activity = model.emission, Forward(field_variance).infer(bins, model, threads)
 
     def of_block(block: Block) -> list[Array]:
         mean_field = activity.fields(block, model, np.arange(bins.n_units)).mean_field

@@ -7,8 +7,8 @@ import numpy as np
 from ..core.spikes import Array
 from ..core.threads import Threads
 from .binning import Bins
-from .e_steps import FORWARD
 from .e_steps.activity import Block
+from .e_steps.forward import Forward
 from .mixture import mix_states
 from .state import Model
 
@@ -17,12 +17,14 @@ from .state import Model
 REFRACTORY_FLOOR = 1e-3
 
 
-def log_likelihood(bins: Bins, model: Model, threads: Threads) -> Array:
+def log_likelihood(
+    bins: Bins, model: Model, threads: Threads, field_variance: bool = False
+) -> Array:
     """Per unit, in nats with time in seconds, so that bin sizes compare."""
-    activity, units = FORWARD.infer(bins, model, threads), np.arange(bins.n_units)
+    activity, units = Forward(field_variance).infer(bins, model, threads), np.arange(bins.n_units)
 
     def of_block(block: Block) -> Array:
-        mean_field, observation, baseline, _ = activity.fields(block, model, units)
+        mean_field, observation, baseline, *_ = activity.fields(block, model, units)
         return baseline + mix_states(mean_field, observation, block.follows)[0]
 
     periods = model.emission.refractory_period.astype(bins.dtype)

@@ -137,14 +137,6 @@ def _squares(found: Departures, common: Array) -> Array:
     return values
 
 
-def own_columns(found: Departures, inputs: Array, n_units: int) -> Array:
-    """``[unit, column, bin]``: the population columns in full, as each unit has them."""
-    columns = np.repeat(inputs[found.columns, None], n_units, axis=1)
-    for column, weights in zip(columns, np.eye(len(inputs))[found.columns], strict=True):
-        add_departures(column, np.tile(weights.astype(inputs.dtype), (n_units, 1)), found)
-    return columns.swapaxes(0, 1)
-
-
 @kernel
 def _window_counts(population: Population, start: int, width: Array) -> tuple[Array, Array]:
     """``[column, bin]``: everyone's spikes, and the factor that makes up for an epoch's start."""
@@ -259,11 +251,15 @@ def _count_up(running: Array, own: Array, origin: int) -> None:
 
 
 def drift_knots(epochs: Array) -> Array:
-    """Times that cut what was observed into equal parts; one alone if it is too short to drift."""
+    """Times that cut what was observed into equal parts, the last of which may reach past its end.
+
+    So the drift changes little with the length of a recording: a new piece comes in from nothing.
+    """
     observed = np.concatenate([[0], np.cumsum(np.diff(epochs))])
-    n_pieces = min(int(observed[-1] / _SHORTEST_PIECE), _MOST_PIECES)
-    marks = np.linspace(0, observed[-1], n_pieces + 1)
-    return np.interp(marks, np.repeat(observed, 2)[1:-1], epochs.ravel())
+    length = max(observed[-1] / _MOST_PIECES, _SHORTEST_PIECE)
+    marks = length * np.arange(np.ceil(observed[-1] / length * (1 - 1e-9)) + 1)
+    beyond = np.maximum(marks - observed[-1], 0)
+    return np.interp(marks, np.repeat(observed, 2)[1:-1], epochs.ravel()) + beyond
 
 
 def drift_columns(times: Array, knots: Array) -> Array:

@@ -39,11 +39,19 @@ class Model:
         ``[target, input]``: the couplings J, then the weights of any covariates.
     local_field
         The paper's h.
+    lifetime
+        The mean time until a state is drawn again. None, as in the paper, draws it in every bin.
     """
 
     weights: Array
     local_field: Array
     emission: Emission
+    lifetime: Array | None = None
+
+    @property
+    def keep(self) -> Array:
+        """Each unit's chance of carrying its state into the next bin without a new draw."""
+        return np.zeros(self.n_units) if self.lifetime is None else np.exp(-1 / self.lifetime)
 
     @property
     def n_units(self) -> int:
@@ -55,9 +63,9 @@ class Model:
 
     def select(self, units: Array) -> Model:
         """The network among these units, with every covariate."""
-        return Model(
-            self.weights[self._among(units)], self.local_field[units], self.emission.select(units)
-        )
+        lifetime = None if self.lifetime is None else self.lifetime[units]
+        weights, emission = self.weights[self._among(units)], self.emission.select(units)
+        return Model(weights, self.local_field[units], emission, lifetime)
 
     def with_units(self, units: Array, part: Model) -> Model:
         """The inverse of `select`: a copy in which these units have the parameters of `part`."""
@@ -66,6 +74,8 @@ class Model:
         whole.local_field[units] = part.local_field
         for values, new in zip(whole.emission[:-1], part.emission[:-1], strict=True):
             values[units] = new
+        if whole.lifetime is not None:
+            whole.lifetime[units] = part.lifetime
         return whole
 
     def _among(self, units: Array) -> tuple[Array, ...]:

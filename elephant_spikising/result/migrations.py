@@ -25,9 +25,11 @@ def _from_1(content: Node, arrays: Mapping[str, Array]) -> None:
     for parameters in _records(content, "Parameters"):
         tuples = {name: _node("tuple", values) for name, values in lags.items()}
         parameters["_lags"] = _node("InputLags", tuples)
+        parameters["lifetime"] = None
 
     result = content["value"]
     settings = result["diagnostics"]["value"]["settings"]["value"]
+    settings |= {"field_variance": False, "persistent": False}
     for synapses in _records(content, "Synapses"):
         epochs = (decode(settings[name], arrays, {}, ()) for name in ("epochs", "synapse_epochs"))
         known = same(*epochs)

@@ -99,6 +99,9 @@ class Parameters(ComparedByValue):
     covariate_weights : array-like, optional
         ``[unit, column]``: the change in log-odds per unit of each covariate column. A fit names
         its columns in ``diagnostics.settings["covariate_names"]``. By default there are none.
+    lifetime : quantities.Quantity, optional
+        The mean time for which a state lasts before it is drawn again, as a fit with
+        ``persistent=True`` learns it. By default, as in the paper, it is drawn in every bin.
     """
 
     coupling_matrix: Array
@@ -110,6 +113,7 @@ class Parameters(ComparedByValue):
     bin_size: pq.Quantity
     recovery: Recovery = RationalRecovery()
     covariate_weights: Any = None
+    lifetime: pq.Quantity | None = field(default=None, kw_only=True)
     _lags: InputLags = field(default=InputLags(), kw_only=True)
 
     def __post_init__(self) -> None:
@@ -131,8 +135,10 @@ class Parameters(ComparedByValue):
                 f"covariate_weights must be finite, with a row for each of the {n_units} units and "
                 f"a column per covariate, but has shape {weights.shape}."
             )
+        lifetime = None if self.lifetime is None else lifetimes(self.lifetime, n_units) * pq.s
         freeze(
             self,
+            lifetime=lifetime,
             coupling_matrix=couplings,
             covariate_weights=weights,
             local_field=_per_unit(self.local_field, "local_field", n_units),
@@ -153,6 +159,8 @@ class Parameters(ComparedByValue):
             f"{name} {np.median(getattr(self, name).rescale(unit).magnitude):.3g} {unit.symbol}"
             for name, unit in zip(EMISSION_UNITS, (pq.Hz, pq.Hz, pq.ms, pq.ms), strict=True)
         )
+        if self.lifetime is not None:
+            medians += f", lifetime {1e3 * np.median(self.lifetime.magnitude):.3g} ms"
         bin_size = 1e3 * float(self.bin_size)
         return f"<Parameters: {self.n_units} units, {bin_size:g} ms bins; median {medians}>"
 
@@ -165,9 +173,20 @@ def emission_values(name: str, value: Any, n_units: int) -> Array:
     return values
 
 
+def lifetimes(value: Any, n_units: int) -> Array:
+    """The states' lifetimes, checked, per unit, in seconds."""
+    values = _per_unit(magnitude(value, pq.s, "lifetime"), "lifetime", n_units)
+    if (values <= 0).any():
+        raise ValueError(
+            f"lifetime must be above zero, but is {value}. For states that are drawn anew in every "
+            "bin, leave it out."
+        )
+    return values
+
+
 def in_bins(name: str, values: Array, bin_size: float) -> Array:
-    """An emission parameter in Hz or seconds, with time in bins."""
-    if EMISSION_UNITS[name] is pq.Hz:
+    """An emission parameter or a lifetime, in Hz or seconds, with time in bins."""
+    if EMISSION_UNITS.get(name) is pq.Hz:
         return np.maximum(values * bin_size, _LEAST_RATE)
     return values / bin_size
 
@@ -195,7 +214,8 @@ def to_model(parameters: Parameters, bin_size: float | None = None) -> Model:
     }
     emission = Emission(**values, gains=gains, knots=knots / bin_size)
     weights = np.hstack([parameters.coupling_matrix, parameters.covariate_weights])
-    return Model(weights, parameters.local_field.copy(), emission)
+    lifetime = None if parameters.lifetime is None else parameters.lifetime.magnitude / bin_size
+    return Model(weights, parameters.local_field.copy(), emission, lifetime)
 
 
 def from_model(model: Model, bin_size: float) -> Parameters:
@@ -213,6 +233,7 @@ def from_model(model: Model, bin_size: float) -> Parameters:
         bin_size * pq.s,
         recovery,
         model.weights[:, model.n_units :],
+        lifetime=None if model.lifetime is None else model.lifetime * bin_size * pq.s,
     )
 
 

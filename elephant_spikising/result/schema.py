@@ -30,6 +30,7 @@ RECORDS: dict[str, dict[str, str]] = {
         "bin_size": "quantity",
         "recovery": "RationalRecovery FlexibleRecovery",
         "covariate_weights": "array",
+        "lifetime": "quantity None",
         "_lags": "InputLags",
     },
     "InputLags": {"events_ms": "tuple", "population_bins": "tuple", "own_bins": "tuple"},
@@ -100,5 +101,6 @@ SETTINGS = (
     "epochs",
     *("bin_size", "prior", "emission_prior", "recovery", "fixed", "e_step", "solver"),
     *("initial_parameters", "shared_input", "covariates", "covariate_names", "drift_knots"),
+    *("field_variance", "persistent"),
     *("fdr", "synapse_epochs", "synapse_covariate_names", "cell_types"),
 )

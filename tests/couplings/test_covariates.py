@@ -10,6 +10,7 @@ from elephant_spikising.couplings.inputs import Design, Inputs
 from elephant_spikising.model.binning import bin_spikes
 from elephant_spikising.recording import prepare_recording
 from elephant_spikising.recording.covariates import EVENT_LAGS, Covariates
+from elephant_spikising.result.parameters import to_model
 from tests import reference as ref
 
 
@@ -115,7 +116,7 @@ def test_standardising_leaves_the_fields_as_they_were():
     inputs = Inputs.of(recording, Covariates.of(given), shared=True)
     design = Design.of(recording, inputs, 0.01, np.float64)
     weights = np.random.default_rng(1).normal(size=(2, len(inputs.names)))
-    model = es.parameters.to_model(ref.network(2, covariate_weights=weights))
+    model = to_model(ref.network(2, covariate_weights=weights))
     inner = design.standardised(model)
     np.testing.assert_allclose(
         inner.local_field + design.bins.covariates @ inner.weights[:, 2:].T,

@@ -96,6 +96,7 @@ def test_reordering_units_only_reorders_the_result(order):
     [
         {},
         {"e_step": "forward-backward", "solver": es.NewtonSolver(max_iterations=3)},
+        {"field_variance": True, "persistent": True, "solver": es.NewtonSolver(max_iterations=3)},
         {"solver": es.GradientSolver(max_iterations=3, emission_warmup=1)},
     ],
 )
@@ -174,6 +175,13 @@ def test_the_result_records_its_settings_and_versions():
             "inactive_rate",
         ),
         ({"initial_parameters": network(3)}, ValueError, "3 units"),
+        ({"field_variance": "yes"}, TypeError, "True or False"),
+        ({"persistent": 10 * pq.ms}, TypeError, "True or False"),
+        ({"persistent": True, "e_step": "forward-backward"}, ValueError, "e_step='forward'"),
+        ({"field_variance": True, "solver": es.GradientSolver()}, ValueError, "NewtonSolver"),
+        ({"fixed": {"lifetime": 5 * pq.ms}}, ValueError, "persistent=True"),
+        ({"fixed": {"lifetime": 0 * pq.ms}, "persistent": True}, ValueError, "above zero"),
+        ({"fixed": {"lifetime": 5}, "persistent": True}, TypeError, "lifetime.*unit"),
         ({"n_jobs": 0}, ValueError, "n_jobs"),
     ],
 )

@@ -28,6 +28,15 @@ def columns(trains=TRAINS, epochs=((0, 15),)):
     return shared_input.population_columns(bin_spikes(spikes, 0.01), Windows())
 
 
+def own_columns(found, inputs, n_units):
+    """[unit, column, bin]: the population columns in full, as each unit has them."""
+    full = np.repeat(inputs[found.columns, None], n_units, axis=1)
+    for column, weights in zip(full, np.eye(len(inputs))[found.columns], strict=True):
+        weights = np.tile(weights.astype(inputs.dtype), (n_units, 1))
+        shared_input.add_departures(column, weights, found)
+    return full.swapaxes(0, 1)
+
+
 def test_the_population_is_counted_in_the_bins_before():
     counts, found = np.histogram(np.concatenate(TRAINS), 1500, (0, 15))[0], columns()
     assert found.shape[1] == len(Windows().names)
@@ -46,7 +55,7 @@ def test_each_unit_sees_the_others_and_itself_apart(dtype, error):
     common = (shared_input.population_columns(bins, Windows())[1100:] - 0.5) / 2
     departures = shared_input.departures(bins, slice(1100, 1500), np.array([1]))
     inputs = np.vstack([np.zeros((3, 400), dtype), common.T])
-    (found,) = shared_input.own_columns(departures, inputs, 1)
+    (found,) = own_columns(departures, inputs, 1)
     own = np.histogram(TRAINS[1], 1500, (0, 15))[0]
     rest = np.histogram(np.append(TRAINS[0], TRAINS[2]), 1500, (0, 15))[0]
     for t in [*range(1100, 1200), *range(1201, 1500)]:
@@ -97,7 +106,14 @@ def test_drift_is_spread_over_the_observed_time_and_interpolates():
     np.testing.assert_allclose(
         shared_input.drift_columns(times, knots) @ knots, times.clip(0, 1030)
     )
-    assert len(shared_input.drift_knots(np.array([[0.0, 5.0]]))) == 1
+
+
+@pytest.mark.parametrize("length", [20, 60, 73, 240, 1000])
+def test_drift_hardly_changes_with_the_length_of_the_recording(length):
+    knots = (shared_input.drift_knots(np.array([[0, length + x]])) for x in (-0.005, 0.005))
+    shorter, longer = (shared_input.drift_columns(np.arange(length), each) for each in knots)
+    shorter = np.pad(shorter, ((0, 0), (0, longer.shape[1] - shorter.shape[1])))
+    np.testing.assert_allclose(shorter, longer, atol=1e-3)
 
 
 def test_drift_does_not_chase_the_waves_of_a_real_retina(real_data):
@@ -117,7 +133,7 @@ def test_the_moments_of_the_inputs_are_those_of_each_units_own_columns():
     m, residuals = np.random.default_rng(0).random((2, 3, bins.n_bins))
     _, first, second, _ = input_moments(block, block.fields, units, m, residuals)
     inputs, p = np.tile(block.inputs, (3, 1, 1)), m - residuals
-    inputs[:, 3:16] = shared_input.own_columns(block.fields.departures, block.inputs, 3)
+    inputs[:, 3:16] = own_columns(block.fields.departures, block.inputs, 3)
     weight = np.abs(p * (1 - p) - m * (1 - m))[:, None]
     np.testing.assert_allclose(first, np.sum(weight * inputs, axis=2))
     np.testing.assert_allclose(second, np.sum(weight * inputs**2, axis=2))

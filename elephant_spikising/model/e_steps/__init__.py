@@ -7,10 +7,10 @@ from .forward_backward import ForwardBackward
 from .interface import EStep
 
 FORWARD = Forward()
-_E_STEPS = {each.name: each for each in (FORWARD, ForwardBackward())}
+_E_STEPS: dict[str, type[EStep]] = {each.name: each for each in (Forward, ForwardBackward)}
 
 
-def e_step_named(name: str) -> EStep:
+def e_step_named(name: str, field_variance: bool = False) -> EStep:
     if name not in list(_E_STEPS):
         raise ValueError(f"e_step must be {' or '.join(map(repr, _E_STEPS))}, not {name!r}.")
-    return _E_STEPS[name]
+    return _E_STEPS[name](field_variance)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,9 +17,12 @@ from ..likelihood import observation_field
 from ..recursion import join_lanes, run_lanes
 from ..shared_input import Departures, add_departures, departures, weigh_departures
 from ..state import Emission, Model
+from ..transitions import PROBIT, filter_states, own_chains, shrink
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
 CACHE_BYTES = 512 * 2**20
+# The number of units is rounded up to whole vectors of the processor.
+_VECTOR = 8
 
 Result = TypeVar("Result")
 
@@ -28,13 +30,15 @@ Result = TypeVar("Result")
 class Fields(NamedTuple):
     """The log-odds of some units' states in a block, each as ``[unit, bin]``."""
 
-    mean_field: Array  # eta
+    mean_field: Array  # before the bin's spikes are seen; in the paper, eta
     observation: Array  # what the bin's own spikes add
     baseline: Array  # per unit, the log-likelihood if it were never active
     departures: Departures
+    drive: Array  # of a state that is drawn anew
+    gain: Array | None = None  # the drive over eta, if the field's variance is allowed for
+    before: Array | None = None  # the unit's own m in the bin before, if states persist
 
 
-@dataclass(frozen=True, eq=False)
 class Block:
     """Some consecutive bins of an E-step; the last axis of each array runs along them.
 
@@ -42,29 +46,41 @@ class Block:
     ----------
     history
         m of the bin before the block, and then of its own.
+    follows
+        1, or 0 where an epoch starts. The inputs of such a bin mean nothing.
     fields
         Those of all units under the E-step's model, if they have just been worked out.
     """
 
-    bins: Bins
-    span: slice
-    history: Array
+    # Not `cached_property`, which on Python 3.11 makes all threads wait for one lock.
+    _inputs: Array | None = None
+    _variances: Array | None = None
     fields: Fields | None = None
+
+    def __init__(self, bins: Bins, span: slice, history: Array) -> None:
+        self.bins, self.span, self.history = bins, span, history
+        self.follows = (~bins.first[span]).astype(bins.dtype)
 
     @property
     def states(self) -> Array:
         return self.history[:, 1:]
 
-    @cached_property
-    def follows(self) -> Array:
-        """1, or 0 where an epoch starts. The inputs of such a bin mean nothing."""
-        return (~self.bins.first[self.span]).astype(self.bins.dtype)
-
-    @cached_property
+    @property
     def inputs(self) -> Array:
         """m of the bin before, then this bin's covariates."""
-        before, covariates = self.history[:, :-1], self.bins.covariates[self.span]
-        return np.vstack([before, covariates.T]) if covariates.size else before
+        if self._inputs is None:
+            before, covariates = self.history[:, :-1], self.bins.covariates[self.span]
+            self._inputs = np.vstack([before, covariates.T]) if covariates.size else before
+        return self._inputs
+
+    @property
+    def variances(self) -> Array:
+        """Those of the states of the bin before; 0 where there is none."""
+        if self._variances is None:
+            self._variances = 1 - self.history[:, :-1]
+            self._variances *= self.history[:, :-1]
+            self._variances[:, self.bins.first[self.span]] = 0
+        return self._variances
 
     def weigh(self, weights: Array, fields: Fields) -> Array:
         """``[unit, input]``: each unit's inputs, summed over bins with its own weights."""
@@ -86,12 +102,20 @@ class Activity:
         Per block, the states of the bin before it and then, if there was room, of its own.
     stationary
         Whether the E-step reached its fixed point.
+    field_variance
+        Whether the drive allows for the variance of eta.
     """
 
     bins: Bins
     model: Model
     stored: list[Array] | None = None
     stationary: bool = True
+    field_variance: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a state's log-odds are linear in its inputs, as in the paper."""
+        return not self.field_variance and self.model.lifetime is None
 
     def map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
         """Apply a function to every block, in order."""
@@ -108,14 +132,19 @@ class Activity:
         """Those of some units under any model, given this E-step's inputs."""
         if block.fields and model is self.model and np.array_equal(units, range(model.n_units)):
             return block.fields
-        return self._fields(block.span, model, units, *self.mean_field(block, model, units))
+        found = self._fields(block.span, model, units, *self.mean_field(block, model, units))
+        if self.field_variance:
+            gain = np.square(model.couplings[units]).astype(self.bins.dtype) @ block.variances
+            shrink(found.drive, gain)
+            found = found._replace(gain=gain)
+        return _with_persistence(found, block, model, units)
 
     def free_energy(self, values: Array) -> float:
         """The paper's F_nMF, with time in seconds, from the units' values at this model."""
         return float(values.sum() - self.bins.counts.sum() * np.log(self.bins.size))
 
     def mean_field(self, block: Block, model: Model, units: Array) -> tuple[Array, Departures]:
-        """The part of `fields` that does not depend on the emissions."""
+        """The paper's eta, which does not depend on the emissions."""
         return self._mean_field(block.span, model, units, block.inputs)
 
     def own_fields(self, span: slice) -> Fields:
@@ -145,7 +174,8 @@ class Activity:
         self, span: slice, model: Model, units: Array, mean_field: Array, own: Departures
     ) -> Fields:
         where = self.bins.placement, units, span.start, self.bins.width[span]
-        return Fields(mean_field, *observation_field(*where, model.emission), own)
+        observation, baseline = observation_field(*where, model.emission)
+        return Fields(mean_field, observation, baseline, own, mean_field)
 
     def _first_map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
         bins, spans = self.bins, self.bins.blocks
@@ -178,13 +208,44 @@ class Activity:
         bins, fields = self.bins, self.own_fields(span)
         shape = bins.n_units, span.stop - span.start + 1
         history = stored if stored.shape == shape else np.empty(shape, bins.dtype)
-        block = Block(bins, span, history, fields)
-        couplings = np.ascontiguousarray(self.model.couplings, dtype=bins.dtype)
-        arrays = couplings, fields.mean_field, fields.observation, block.follows, history
-        run_lanes(*arrays)
-        history[:, 0] = stored[:, 0] = previous()
-        join_lanes(*arrays)
+        block = Block(bins, span, history)
+        recursion = self._in_lanes if self.is_plain else self._bin_by_bin
+        block.fields = recursion(block, fields, previous)
+        stored[:, 0] = history[:, 0]
         return block
+
+    def _in_lanes(self, block: Block, fields: Fields, previous: Callable[[], Array]) -> Fields:
+        couplings = np.ascontiguousarray(self.model.couplings, dtype=self.bins.dtype)
+        arrays = couplings, fields.mean_field, fields.observation, block.follows, block.history
+        run_lanes(*arrays)
+        block.history[:, 0] = previous()
+        join_lanes(*arrays)
+        return fields
+
+    def _bin_by_bin(self, block: Block, fields: Fields, previous: Callable[[], Array]) -> Fields:
+        """From silence, so as not to wait for the block before; and then from its last state."""
+        model, dtype = self.model, self.bins.dtype
+        outgoing = np.zeros((-(-model.n_units // _VECTOR) * _VECTOR,) * 2, dtype)
+        outgoing[: model.n_units, : model.n_units] = model.couplings.T
+        drive, gain = np.empty((2, *fields.drive.shape), dtype)
+        network = outgoing, PROBIT * self.field_variance, model.keep.astype(dtype)
+        arrays = (fields.drive, fields.observation, block.follows), (drive, gain, block.history)
+        block.history[:, 0] = 0
+        filter_states(*network, *arrays, False)
+        block.history[:, 0] = previous()
+        filter_states(*network, *arrays, True)
+        fields = fields._replace(mean_field=drive, drive=drive)
+        fields = fields._replace(gain=gain if self.field_variance else None)
+        return _with_persistence(fields, block, model, np.arange(model.n_units))
+
+
+def _with_persistence(fields: Fields, block: Block, model: Model, units: Array) -> Fields:
+    """Given its drive, a unit whose states persist is a hidden Markov chain of its own."""
+    if model.lifetime is None:
+        return fields
+    chain = block.follows, model.keep[units].astype(block.bins.dtype), block.history[units, 0]
+    mean_field, before = own_chains(fields.drive, fields.observation, *chain)
+    return fields._replace(mean_field=mean_field, before=before)
 
 
 def _reserve(bins: Bins) -> list[Array]:

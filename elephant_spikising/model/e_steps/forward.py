@@ -1,4 +1,4 @@
-"""The causal E-step of Ghio and Saad, in naive mean field."""
+"""The causal E-step of Ghio and Saad."""
 
 from __future__ import annotations
 
@@ -15,4 +15,4 @@ class Forward(EStep):
     name = "forward"
 
     def infer(self, bins: Bins, model: Model, threads: Threads = SERIAL) -> Activity:
-        return Activity(bins, model)
+        return Activity(bins, model, field_variance=self.field_variance)

@@ -13,6 +13,7 @@ from ...core.spikes import Array
 from ...core.threads import SERIAL, Threads
 from ..binning import Bins
 from ..state import Model
+from ..transitions import react
 from .activity import Activity, Block, Fields
 from .interface import EStep
 
@@ -26,13 +27,15 @@ _UNCERTAIN = 0.03
 class ForwardBackward(EStep):
     """``m = sigmoid(eta + observation field + R)``, solved to a fixed point."""
 
-    name, streams = "forward-backward", False
+    name, streams, persists = "forward-backward", False, False
     remedy = "Use e_step='forward', which also settles when the states are uncertain."
 
     def infer(self, bins: Bins, model: Model, threads: Threads = SERIAL) -> Activity:
-        return _solve(bins, model, threads)
+        return (_propagate if self.field_variance else _solve)(bins, model, threads)
 
     def findings(self, activity: Activity) -> list[Finding]:
+        if self.field_variance:
+            return []
         m = activity.states().astype(np.float64)
         unknown = np.sum(m * (1 - m)) / np.sum(len(m) * m.mean(0) * (1 - m.mean(0)))
         return [catalogue.INFLATED_COUPLINGS(share=unknown)] if unknown > _UNCERTAIN else []
@@ -52,6 +55,38 @@ class _Reacting(Activity):
     def free_energy(self, values: Array) -> float:
         reacted = np.sum(self.states() * self.reaction, dtype=np.float64)
         return super().free_energy(values.sum() - reacted)
+
+
+@dataclass(eq=False, kw_only=True)
+class _Propagated(_Reacting):
+    """Causal states as the inputs, which have not seen the spikes that they are to predict."""
+
+    smoothed: Array
+
+    def states(self, threads: Threads = SERIAL) -> Array:
+        return self.smoothed
+
+
+def _propagate(bins: Bins, model: Model, threads: Threads) -> Activity:
+    """Belief propagation, once forward and once back.
+
+    The paper's fixed point lets a target's state pull on its sources, and then takes their
+    agreement as evidence of a coupling. Here no message returns to its sender.
+    """
+    causal, units = Activity(bins, model, field_variance=True), np.arange(bins.n_units)
+    blocks = list(causal.map(lambda block: (block, causal.fields(block, model, units)), threads))
+    # Row t + 1 is that of bin t.
+    reaction = np.zeros((bins.n_bins + 1, bins.n_units), bins.dtype)
+    couplings = np.ascontiguousarray(model.couplings, dtype=bins.dtype)
+    for block, fields in reversed(blocks):
+        assert fields.gain is not None
+        given = fields.drive, fields.gain, fields.observation, block.history
+        react(couplings, given, block.follows, reaction[block.span.start : block.span.stop + 1])
+    log_odds = np.concatenate([(fields.drive + fields.observation).T for _, fields in blocks])
+    stored, smoothed = [block.history for block, _ in blocks], expit(log_odds + reaction[1:])
+    return _Propagated(
+        bins, model, stored, field_variance=True, reaction=reaction[1:], smoothed=smoothed
+    )
 
 
 def _solve(bins: Bins, model: Model, threads: Threads) -> Activity:

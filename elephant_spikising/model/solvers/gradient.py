@@ -50,6 +50,7 @@ class GradientSolver(Solver):
     emission_warmup: int = 100
     emission_interval: int = 5
     tolerance: float = 0.02
+    _extends = False
 
     def __post_init__(self) -> None:
         if self.learning_rate is not None:

@@ -22,8 +22,11 @@ from .surface import Point, Surface
 # An M-step ends after this many trial steps, or when this share of its distance is left.
 _MAX_TRIALS = 6
 _ENOUGH = 0.25
-# Within this many standard errors, a fit is close: the types are set free.
+# Within this many standard errors, a fit is close.
 _CLOSE = 1.0
+# Types are set free within this many. Any further out, the path that a fit happened to take would
+# decide those of the sources whose couplings nearly cancel.
+_TYPES_FREE = 0.15
 # The last step of an M-step is taken unchecked if it changes no parameter by more than this.
 _SAFE = 0.2
 # The rounding error of a unit's log-likelihood, per spike, as a multiple of the precision.
@@ -79,7 +82,7 @@ class NewtonSolver(Solver):
         # The first, rough iterations would otherwise decide the doubtful ones by accident.
         by_type = (problem.prior._penalties(np.full(model.n_units, phi)) for phi in (0.0, 1.0))
         waiting = from_scratch and not same(*by_type)
-        free_at = max(_CLOSE, self.tolerance) if waiting else np.inf
+        free_at = max(_TYPES_FREE, self.tolerance) if waiting else np.inf
         return model, _NewtonStep(surface, self.tolerance, free_at)
 
     def _remedy(self) -> str:

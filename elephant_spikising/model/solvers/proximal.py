@@ -19,44 +19,6 @@ _MANY = 2 * _CORNER
 
 
 @kernel
-def newton_steps(
-    units: Array, curvature: tuple[Array, ...], place: tuple[Array, ...], prices: tuple[Array, ...]
-) -> tuple[Array, Array]:
-    """`newton_step` for some units, given arrays that have a row for every unit."""
-    own, centre, spread, correlation, diagonal, past_steps, changes = curvature
-    (gradient, at, low, high), (up, down) = place, prices
-    steps, lengths = np.empty((len(units), at.shape[1])), np.empty(len(units))
-    for k, u in enumerate(units):
-        matrix = initial_matrix(own[u], centre[u], spread[u], correlation, diagonal[u])
-        bfgs_update(matrix, past_steps[u], changes[u])
-        step, lengths[k] = newton_step(matrix, gradient[u], at[u], up, down, low[u], high[u])
-        for a in range(len(step)):
-            steps[k, a] = step[a]
-    return steps, lengths
-
-
-@kernel
-def initial_matrix(
-    own: Array, centre: Array, spread: Array, correlation: Array, diagonal: Array
-) -> Array:
-    """A unit's information matrix, built in the centred parameters (J, b) and given in (J, h)."""
-    n_inputs, size = len(centre), len(diagonal)
-    matrix = np.empty((size, size))
-    for a in range(n_inputs):
-        for b in range(n_inputs):
-            matrix[a, b] = spread[a] * spread[b] * correlation[a, b]
-            matrix[a, b] += own[0, 0] * centre[a] * centre[b]
-        for b in range(len(own)):
-            matrix[a, n_inputs + b] = matrix[n_inputs + b, a] = centre[a] * own[0, b]
-    for a in range(len(own)):
-        for b in range(len(own)):
-            matrix[n_inputs + a, n_inputs + b] = own[a, b]
-    for a in range(size):
-        matrix[a, a] += diagonal[a]
-    return matrix
-
-
-@kernel
 def bfgs_update(matrix: Array, steps: Array, changes: Array) -> None:
     """Make `matrix` agree with how the gradient fell along past steps, oldest first.
 

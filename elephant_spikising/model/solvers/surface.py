@@ -10,12 +10,13 @@ from ...core.spikes import Array
 from ...core.threads import Threads
 from ..curvature import Curvature
 from ..e_steps.activity import Activity
+from ..information import ScoreProducts
 from ..likelihood import REFRACTORY
 from ..objective import evaluate
 from ..priors import Penalties, input_penalties
 from ..problem import Problem
 from ..state import Model
-from .proximal import newton_steps
+from .proximal import bfgs_update, newton_step
 
 # How many of a unit's past steps correct its curvature.
 _MEMORY = 12
@@ -39,7 +40,7 @@ class Surface:
     penalties: Penalties
     _typed: Penalties
     _type_gain: Array  # what each unit gains when `_typed` replaces `penalties`
-    _curvature: Curvature
+    _curvature: Curvature | ScoreProducts
     _prior_curvature: Array
 
     def __init__(self, problem: Problem, threads: Threads) -> None:
@@ -90,8 +91,12 @@ class Surface:
 
     def _at(self, model: Model, rows: Array, units: Array, curvature: bool) -> Point:
         problem, penalties, n_inputs = self.problem, self.penalties, self.problem.n_inputs
-        value, gradient, found = evaluate(self.activity, model, units, self.threads, curvature)
-        log_prior, slope, bend = problem.emission_log_prior(model.emission)
+        pooled = curvature and model.lifetime is None
+        found: Curvature | ScoreProducts | None
+        value, gradient, found = evaluate(self.activity, model, units, self.threads, pooled)
+        if curvature and not pooled:
+            found = ScoreProducts.of(self.activity, self.threads)
+        log_prior, slope, bend = problem.own_log_prior(model)
         weights = model.weights[units]
         value += log_prior[units] - weights**2 @ penalties.squared - penalties.linear_cost(weights)
 
@@ -100,7 +105,7 @@ class Surface:
         gradient[:, n_inputs:] = gradient[:, n_inputs:] * chain[units] + slope[units]
         gradient[:, :n_inputs] -= 2 * penalties.squared * weights
         if found is not None:
-            self._curvature = found._replace(own=found.own * chain[:, None] * chain[:, :, None])
+            self._curvature = found.rescaled(chain)
             self._prior_curvature = np.hstack(
                 [np.tile(2 * penalties.squared, (len(rows), 1)), bend]
             )
@@ -108,14 +113,20 @@ class Surface:
 
     def newton_steps(self, point: Point, units: Array) -> tuple[Array, Array]:
         """These units' Newton steps, and their lengths in standard errors."""
-        own = self._curvature.own
-        prices = tuple(np.pad(each, (0, own.shape[1])) for each in self.penalties[:2])
-        curvature = *self._curvature, self._prior_curvature, self._steps, self._changes
-        place = point.gradient, point.rows, self.low, self.high
+        n_own = point.rows.shape[1] - self.problem.n_inputs
+        up, down = (np.pad(each, (0, n_own)) for each in self.penalties[:2])
+
+        def of_unit(u: int) -> tuple[Array, float]:
+            matrix = self._curvature.matrix(u)
+            matrix.flat[:: len(matrix) + 1] += self._prior_curvature[u]
+            bfgs_update(matrix, self._steps[u], self._changes[u])
+            low, high = self.low[u], self.high[u]
+            return newton_step(matrix, point.gradient[u], point.rows[u], up, down, low, high)
+
         groups = np.array_split(units, min(len(units), 4 * self.threads.count))
-        found = self.threads.map(lambda some: newton_steps(some, curvature, place, prices), groups)
-        steps, distances = zip(*found, strict=True)
-        return np.concatenate(steps), np.concatenate(distances)
+        found = self.threads.map(lambda some: [of_unit(u) for u in some], groups)
+        steps, distances = zip(*(each for some in found for each in some), strict=True)
+        return np.array(steps), np.array(distances)
 
     def remember(self, units: Array, steps: Array, changes: Array) -> None:
         """Learn curvature from how far the gradient fell along some steps."""
@@ -128,8 +139,7 @@ class Surface:
 
     def scale(self) -> Array:
         """Roughly, the inverse standard error of every parameter."""
-        own, _, spread, _ = self._curvature
-        return np.hstack([spread, np.sqrt(np.einsum("uaa->ua", own))])
+        return self._curvature.scale()
 
     def hold_refractory_periods(self, rows: Array) -> None:
         """Leave the periods where they are.

@@ -12,9 +12,9 @@ def test_it_finds_a_fixed_point_that_plain_iteration_overshoots_or_creeps_to():
     assert_allclose(point, target, atol=1e-4)
 
 
-def test_a_retreat_shortens_the_last_step():
+def test_backtracking_shortens_the_last_step():
     anderson, start = Anderson(), np.ones((1, 2))
     step = anderson.advance(start, np.array([[3.0, -1.0]]), np.ones((1, 2))) - start
-    first, second = ((anderson.retreat() - start) / step for _ in range(2))
+    first, second = ((anderson.backtrack() - start) / step for _ in range(2))
     assert 0 < second[0, 0] < first[0, 0] < 1
     assert_allclose(first[0, 0], first[0, 1])

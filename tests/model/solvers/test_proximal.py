@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 from scipy.optimize import BFGS, minimize
 
-from elephant_spikising.model.solvers.proximal import bfgs_update, initial_matrix, newton_step
+from elephant_spikising.model.curvature import initial_matrix
+from elephant_spikising.model.solvers.proximal import bfgs_update, newton_step
 
 
 def positive_definite(rng, size):
@@ -15,12 +16,12 @@ def positive_definite(rng, size):
 def test_the_initial_matrix_is_the_centred_one_in_uncentred_coordinates():
     rng = np.random.default_rng(0)
     own, correlation = positive_definite(rng, 3), np.corrcoef(rng.normal(size=(4, 20)))
-    centre, spread, diagonal = rng.random(4), rng.random(4), rng.random(7)
+    centre, spread = rng.random(4), rng.random(4)
     centred = block_diag(correlation * np.outer(spread, spread), own)
     jacobian = np.eye(7)
     jacobian[4, :4] = centre  # b = h + J @ mu
-    expected = jacobian.T @ centred @ jacobian + np.diag(diagonal)
-    assert_allclose(initial_matrix(own, centre, spread, correlation, diagonal), expected)
+    expected = jacobian.T @ centred @ jacobian
+    assert_allclose(initial_matrix(own, centre, spread, correlation), expected)
 
 
 @pytest.mark.parametrize("concave", [True, False])
