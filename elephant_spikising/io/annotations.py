@@ -27,7 +27,7 @@ _MOST_ON_ELECTRODE = 32
 
 # Names that spell out an electrode and a unit on it: those of MC_Rack's exports, of Plexon and
 # NeuroExplorer, of Neo's readers, and of tetrodes.
-_MEA_NAME = re.compile(r"ch_(\w+)_unit_(\d+)")
+_MEA_NAME = re.compile(r"ch[_ ](\w+)[_ ]unit[_ ](\d+)", re.IGNORECASE)
 _ON_ELECTRODE = re.compile(
     r"(?:sig|spkc?|dsp|elec)_?0*(\d+)[a-z]|ch0*(\d+)#\d+|(?:tt|tetrode)_?0*(\d+)[\W_a-z]+\d+",
     re.IGNORECASE,

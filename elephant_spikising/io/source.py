@@ -25,6 +25,7 @@ class Clock:
     per_second: float | None
 
 
+_WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}  # As East Asian keyboards type.
 SECONDS, MILLISECONDS, MICROSECONDS = Clock("s", 1.0), Clock("ms", 1e3), Clock("us", 1e6)
 
 
@@ -78,7 +79,7 @@ def text(value: Any) -> str:
 
 def plain_ids(values: Iterable[Any]) -> list[UnitId]:
     """Ids as plain ints if all are whole numbers, however stored, and else as text."""
-    names = [text(value) for value in values]
+    names = [text(value).translate(_WIDE_DIGITS) for value in values]
     if all(re.fullmatch(r"-?(0|[1-9]\d{0,17})", name) for name in names):
         return [int(name) for name in names]
     # MATLAB and numpy.savetxt write 3 as 3.0 or 3.000e+00. Leading zeros make a name.

@@ -16,6 +16,7 @@ import elephant_spikising as es
 from elephant_spikising.batch import folder, job, summary
 from elephant_spikising.batch.names import name_recordings, well_folders
 from tests.examples import driven_pair, write_plate, write_recording, write_table
+from tests.io import writers
 
 QUICK = {"report": False, "bin_size": 20 * pq.ms, "prior": es.DalePrior(), "n_jobs": 1}
 
@@ -371,3 +372,15 @@ def test_bad_options_fail_once_before_any_work(options, message, tmp_path):
     with pytest.raises((TypeError, ValueError), match=message):
         run(write_table(tmp_path / "a.csv", {"a": [1.5]}), tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_damaged_file_fails_alone(tmp_path):
+    path = writers.mea_nap(tmp_path)
+    content = bytearray(path.read_bytes())
+    # An element of an unknown type, on which SciPy's reader has been seen to crash.
+    content[content.index(b"\x09\x00\x00\x00\x18\x00\x00\x00") + 1] = 0x40
+    path.write_bytes(content)
+    paths = [path, write_recording(tmp_path / "b.csv")]
+    table = es.run_batch(paths, tmp_path / "out", report=False, synapses_only=True)
+    assert table["status"].tolist() == ["failed", "done"]
+    assert "damaged" in table["error"][0]

@@ -52,6 +52,13 @@ def test_channel_unit_and_time_with_no_header(read_content):
         )
 
 
+def test_a_faulty_first_time_is_no_title(read_content):
+    content = ROWS.format(1, 2)
+    with pytest.raises(ValueError, match=r"Line 1, column 3: '#DIV/0!'"):
+        read_content(content.replace("0.5", "#DIV/0!"), columns=((0, 1), 2))
+    assert read_content("\uff11" + content[1:], columns=((0, 1), 2)).ids == ["1_1", "1_2", "2_1"]
+
+
 def test_what_describes_a_spike_or_a_moment_splits_nothing(convert):
     rows = range(1000)
     frame = pd.DataFrame({"unit": [k % 2 for k in rows], "time": [k / 8 for k in rows]})

@@ -136,8 +136,9 @@ def test_refusals(folder, read):
 def test_labels_left_from_another_run_are_not_used(folder, read):
     info = "cluster_id\tch\tgroup\tn_spikes\n0\t7\tgood\t{}\n2\t7\tnoise\t1\n"
     (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tmua\n2\tgood\n539\tgood\n")
-    (folder / "cluster_info.tsv").write_text(info.format(2))
-    assert read(folder, labels="good").ids == [0]
+    for count in ("2", "2,0", "2.0E+00", "#N/A"):
+        (folder / "cluster_info.tsv").write_text(info.format(count))
+        assert read(folder, labels="good").ids == [0]
     (folder / "cluster_info.tsv").write_text(info.format(81))
     for _ in range(2):
         outcome = read(folder, labels="good")

@@ -15,6 +15,8 @@ from ..annotations import annotate, describe
 from ..files import Options, read_npy
 from ..recognition import reads
 from ..source import SECONDS, Source, Unit, listing, text, units_from_labels, vector
+from ..tables.clusters import read_clusters
+from ..tables.numerals import readings
 
 _PROBE = re.compile(r"probe\d+[a-z]?")
 
@@ -108,13 +110,18 @@ def _locate(units: list[Unit], folder: Path, options: Options) -> None:
 
 def _labels(units: list[Unit], path: Path, options: Options) -> dict[str, list[Any]]:
     """IBL's `label` is the share of its tests that a cluster passes; a good one passes all."""
-    import pandas as pd
+    wanted = ("label", "ks2_label")
+    if path.suffix == ".pqt":
+        import pandas as pd
 
-    options.check_size(path.stat().st_size)
-    table = pd.read_parquet(path) if path.suffix == ".pqt" else pd.read_csv(path)
-    table = table.set_index("cluster_id") if "cluster_id" in table else table
-    table = table.reindex([unit.id for unit in units])
-    columns = {x: table[x].tolist() for x in ("label", "ks2_label") if x in table}
-    if "label" in table and table["label"].dtype.kind in "iuf":
-        columns["label"] = [text(x) and ("good" if x >= 1 else "mua") for x in columns["label"]]
+        options.check_size(path.stat().st_size)
+        frame = pd.read_parquet(path)
+        frame = frame.set_index("cluster_id") if "cluster_id" in frame else frame
+        table = {name: frame[name].to_dict() for name in wanted if name in frame}
+    else:
+        table = read_clusters(path, wanted, options)
+    columns = {name: [text(cells.get(x.id)) for x in units] for name, cells in table.items()}
+    for k, cell in enumerate(columns.get("label", [])):
+        if shares := readings(cell):
+            columns["label"][k] = "good" if min(shares) >= 1 else "mua"
     return columns

@@ -65,7 +65,7 @@ def _read_file(content: str, options: Options) -> Source:
     if options.columns:
         return read_table(table)
     table = without_margins(table)
-    names = [heading.lower() for heading in table.headings]
+    names = [heading.lower().replace(" ", "_") for heading in table.headings]
     if "sender" in names and (sampled := [x for x in names if x not in _COLUMNS]):
         raise ValueError(
             f"This is a multimeter's record of {listing(sampled)}, not a spike recorder's. Name "

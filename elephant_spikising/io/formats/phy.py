@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import quantities as pq
 
 from ...core import catalogue
-from ...core.findings import Finding, UnitId
+from ...core.findings import Finding
 from ...core.messages import phrase
 from ...core.spikes import Array
 from ...recording.labels import label_of
@@ -19,7 +18,9 @@ from ..annotations import annotate, describe
 from ..clock import SAMPLES, samples_at
 from ..files import Options, map_npy, read_npy, read_text
 from ..recognition import reads
-from ..source import Clock, Source, Unit, group_rows, text, units_from_labels, vector
+from ..source import Clock, Source, Unit, group_rows, units_from_labels, vector
+from ..tables.clusters import Clusters, read_clusters
+from ..tables.numerals import readings
 
 _OWN_FILES = ("params.py", "spike_times.npy", "spike_clusters.npy")
 _INFO = "cluster_info.tsv"
@@ -30,9 +31,6 @@ _TABLES = (
     *("cluster_si_unit_ids.tsv", "cluster_channel_group.tsv"),
 )
 _COLUMNS = ("group", "kslabel", "ch", "channel", "sh", "shank", "channel_group", "si_unit_id")
-
-# By the name of a column, its cells by cluster id.
-Table = dict[str, dict[UnitId, str]]
 
 
 def is_phy(folder: Path) -> bool:
@@ -62,7 +60,11 @@ def read_phy(path: Path, options: Options) -> Source:
     clock = _clock(folder, samples, options.clock)
     source = Source(units_from_labels(samples, clusters), clock, start=0.0, clock_may_be_wrong=True)
 
-    tables = {name: _table(folder / name, options) for name in _TABLES if (folder / name).exists()}
+    tables = {
+        name: read_clusters(folder / name, (*_COLUMNS, "n_spikes"), options)
+        for name in _TABLES
+        if (folder / name).exists()
+    }
     source.findings += _drop_stale(tables, source.units)
     columns: dict[str, list[str]] = {}
     for table in tables.values():
@@ -100,11 +102,11 @@ def _clock(folder: Path, samples: Array, requested: Clock | None) -> Clock | Non
     return clock
 
 
-def _drop_stale(tables: dict[str, Table], units: list[Unit]) -> list[Finding]:
+def _drop_stale(tables: dict[str, Clusters], units: list[Unit]) -> list[Finding]:
     """Sorting again leaves Phy's tables in place, though their ids now mean other clusters."""
     info, counts = tables.get(_INFO, {}), {unit.id: unit.times.size for unit in units}
-    listed = {key: re.sub(r"[.,]0$|\D", "", x) for key, x in info.get("n_spikes", {}).items()}
-    wrong = [key for key, x in listed.items() if x and int(x) != counts.get(key, 0)]
+    listed = info.get("n_spikes", {})
+    wrong = [k for k, x in listed.items() if readings(x) and counts.get(k, 0) not in readings(x)]
     if not wrong:
         return []
     cause = f"cluster {wrong[0]} has {counts.get(wrong[0], 0)} spikes, not {listed[wrong[0]]}"
@@ -118,34 +120,6 @@ def _drop_stale(tables: dict[str, Table], units: list[Unit]) -> list[Finding]:
     for name in stale:
         del tables[name]
     return [catalogue.STALE_LABELS(files=" and ".join(stale), cause=cause)]
-
-
-def _table(path: Path, options: Options) -> Table:
-    try:
-        lines = [line for line in read_text(path, options).split("\n") if line.strip(' \t,;"')]
-    except ValueError:
-        lines = []
-    for first, line in enumerate(lines):  # noqa: B007
-        separator = next((mark for mark in "\t;," if mark in line), None)
-        header = [cell.strip(' "').lower().replace(" ", "_") for cell in line.split(separator)]
-        if key := next((name for name in ("cluster_id", "id") if name in header), None):
-            break
-    else:
-        raise ValueError(f"{path.name} has no column headed cluster_id. Restore or remove it.")
-    table: Table = {name: {} for name in (*_COLUMNS, "n_spikes") if name in header}
-    for line in lines[first + 1 :] if table else []:
-        cells = next(
-            csv.reader([line[:100_000]], delimiter=separator or " ", skipinitialspace=True)
-        )
-        row = dict(zip(header, map(text, cells), strict=False))
-        cluster = re.fullmatch(r"0*(\d{1,18})([.,]0+)?", row.get(key, ""))
-        for name, column in table.items():
-            value = row.get(name, "")
-            if not cluster or column.setdefault(int(cluster[1]), value) != value:
-                raise ValueError(
-                    f"{path.name}: the row {line[:40]!r} needs a cluster id of its own."
-                )
-    return table
 
 
 def _optional(folder: Path, *names: str) -> Array | None:

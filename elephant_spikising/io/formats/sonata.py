@@ -60,7 +60,7 @@ def read_sonata(path: Path, options: Options) -> Source:
 
 
 def is_sonata_table(table: Table) -> bool:
-    return {"timestamps", "node_ids", "population"} <= {x.lower() for x in table.headings}
+    return {"timestamps", "node_ids"} <= {x.lower().replace(" ", "_") for x in table.headings}
 
 
 def read_sonata_table(table: Table) -> Source:

@@ -104,7 +104,7 @@ def find(headings: Sequence[str], role: str) -> int | None:
         raise ValueError(
             phrase(
                 "Each of {headings} could hold the spikes' {role}s. Keep one, or give "
-                "{read_spiketrains |}{--columns unit time}.",
+                "{--columns unit time}.",
                 headings=listing(headings[index] for index in found),
                 role=role,
             )

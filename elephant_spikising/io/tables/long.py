@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -47,7 +49,8 @@ def read_long(table: Table, ids: Sequence[int], time: int) -> Source:
 def _similar_ids(unit_ids: Iterable[UnitId]) -> list[Finding]:
     spellings: dict[str, list[UnitId]] = {}
     for unit_id in unit_ids:
-        spellings.setdefault("".join(str(unit_id).casefold().split()), []).append(unit_id)
+        spelling = unicodedata.normalize("NFKC", str(unit_id)).casefold()
+        spellings.setdefault(re.sub(r"\s|\.(?!\d)", "", spelling), []).append(unit_id)
     alike = [unit_id for group in spellings.values() if len(group) > 1 for unit_id in group]
     return catalogue.SIMILAR_IDS.about(alike)
 

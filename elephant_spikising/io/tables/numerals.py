@@ -31,6 +31,16 @@ def is_number(cell: str) -> bool:
     return any(numeral.fullmatch(cell) for numeral in _NUMERALS.values())
 
 
+def readings(cell: str) -> list[float]:
+    """The numbers that a cell could be, with a decimal point or a decimal comma."""
+    marks = (mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(cell))
+    return [float(cell.translate(_plain(mark))) for mark in marks]
+
+
+def _plain(mark: str) -> dict[int, str | None]:
+    return str.maketrans({mark: ".", "\u2212": "-"} | dict.fromkeys(_SPACERS + ".,".strip(mark)))
+
+
 def has_unit(cell: str) -> bool:
     """Whether a cell is a time with its unit, as in "0.29 s"."""
     found = re.fullmatch(r"(.{0,30}\d)\s?([^\W\d]+)\.?", cell)
@@ -84,7 +94,7 @@ def parse_numbers(
             raise ValueError(f"{quote(index)} is not a number. {UNIT_IN_CELLS}")
         raise ValueError(f"{quote(index)} is not a number. Correct or remove it.")
     mark = marks[0] if len(marks) == 1 else _likely_mark(words, separator, quote)
-    plain = str.maketrans({mark: ".", "\u2212": "-"} | dict.fromkeys(_SPACERS + ".,".strip(mark)))
+    plain = _plain(mark)
     numbers[present] = [float(word.translate(plain)) for word in words]
     return numbers
 

@@ -152,7 +152,12 @@ def _header_and_first_row(head: list[list[str]], options: Options) -> tuple[int 
             index = head.index(row)
             return index, index + 1
 
-    return _header_by_shape(head)
+    header, first = _header_by_shape(head)
+    # Ids beside a faulty time are the first row of data, and no header or title.
+    if first and len(given) > 2 and all(x in range(len(head[0])) for x in given):
+        ids = [head[first - 1][int(x)] for x in given[:-1]]
+        return (None, first - 1) if all(map(is_number, ids)) else (header, first)
+    return header, first
 
 
 def _header_by_shape(head: list[list[str]]) -> tuple[int | None, int]:
