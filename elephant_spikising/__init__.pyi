@@ -1,5 +1,9 @@
 from ._version import __version__ as __version__
 from .batch.run import run_batch as run_batch
+from .comparison.transmission import compare_conditions as compare_conditions
+from .comparison.transmission import measure_transmission as measure_transmission
+from .comparison.transmission import short_term_plasticity as short_term_plasticity
+from .comparison.transmission import track_transmission as track_transmission
 from .core.findings import ConvergenceWarning as ConvergenceWarning
 from .core.findings import DataWarning as DataWarning
 from .core.findings import Finding as Finding

@@ -22,6 +22,7 @@ LAYERS = [
     {"report"},
     {"plotting"},
     {"inference"},
+    {"comparison"},
     {"couplings", "synapses"},
     {"io"},
     {"result"},
