@@ -8,10 +8,12 @@ from ..core.extras import require
 
 require("matplotlib", "plot")
 
-from ._activity import plot_correlogram, plot_latent_states  # noqa: E402
+from ._activity import plot_latent_states  # noqa: E402
 from ._fit import plot_convergence, plot_goodness_of_fit, plot_held_out_scores  # noqa: E402
 from ._graph import plot_graph  # noqa: E402
 from ._matrices import plot_couplings, plot_synapses  # noqa: E402
+from ._pair import plot_correlogram, plot_pair  # noqa: E402
+from ._transmission import plot_transmission  # noqa: E402
 
 __all__ = [
     "plot_convergence",
@@ -21,5 +23,7 @@ __all__ = [
     "plot_graph",
     "plot_held_out_scores",
     "plot_latent_states",
+    "plot_pair",
     "plot_synapses",
+    "plot_transmission",
 ]

@@ -11,95 +11,15 @@ import quantities as pq
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.ticker import MaxNLocator
 
 from ..core.findings import UnitId, name_units
 from ..core.units import magnitude, seconds
 from ..recording.trials import identify, load_trains
-from ..result.connectivity import Connectivity, synapses_of
 from . import _style as style
 from ._choice import rows_of
 
 _ACTIVE = LinearSegmentedColormap.from_list("active", ["white", "#5CC2A6"])
 _DEFAULT_BINS = 200
-
-
-def plot_correlogram(
-    connectivity: Connectivity,
-    source: UnitId,
-    target: UnitId,
-    *,
-    max_lag: pq.Quantity | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Plot a pair's correlogram, with its fitted baseline and synaptic kernel.
-
-    Lags are positive where the target fires after the source. A kernel at negative lags belongs
-    to the reverse pair.
-
-    Parameters
-    ----------
-    connectivity : Connectivity
-        A result with synapses.
-    source, target : int or str
-        Unit ids, as in the tables.
-    max_lag : quantities.Quantity, optional
-        How far to show on either side. By default, all that was fitted.
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    synapses = synapses_of(connectivity)
-    lags, counts, baseline, kernel = synapses.correlogram(source, target)
-    lags = 1e3 * magnitude(lags, pq.s, "lags")
-    step = lags[1] - lags[0]
-    reach = lags[-1] + step / 2
-    if max_lag is not None:
-        reach = min(reach, 1e3 * seconds(max_lag, "max_lag", positive=True))
-    pair = synapses.unit_ids.index(target), synapses.unit_ids.index(source)
-
-    ax = style.axes(ax, (4.2, 3.0))
-    ax.stairs(counts, np.append(lags, lags[-1] + step) - step / 2, fill=True, color="#C9C9C9")
-    ax.axvline(0, color=style.MUTED, linewidth=0.5, linestyle=":")
-    keys = []
-    if not np.isnan(synapses.log_odds_matrix[pair]):
-        keys += ax.plot(lags, baseline, color=style.INK, linewidth=0.9, label="baseline", zorder=3)
-    for side, ends, name in ((lags >= 0, pair, "synapse"), (lags <= 0, pair[::-1], "reverse")):
-        if kernel[side & (lags != 0)].any():
-            # A kernel that was fitted but not called must not look like a synapse.
-            sign = synapses.sign_matrix[ends]
-            colour = style.SIGN_COLOURS[sign] if sign else style.MUTED
-            name = name if sign else f"{name}, not called"
-            fitted = (baseline + kernel)[side]
-            ax.fill_between(lags[side], baseline[side], fitted, color=colour, alpha=0.25, lw=0)
-            dashes = "-" if ends == pair else (0, (2, 1))
-            keys += ax.plot(lags[side], fitted, color=colour, lw=1.3, ls=dashes, label=name)
-    top = max(np.maximum(counts, baseline + kernel)[np.abs(lags) <= reach].max(), 1)
-    ax.set(xlim=(-reach, reach), ylim=(0, 1.2 * top), xlabel="Lag of target after source (ms)")
-    ax.set_ylabel(f"Spike pairs per {step:.2g} ms")
-    ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    style.legend(ax, keys, loc="upper left", ncols=3, borderaxespad=0, columnspacing=0.9)
-    title = f"{style.label(source)} → {style.label(target)}"
-    style.set_title(ax, title, _verdict(connectivity, pair))
-    return ax
-
-
-def _verdict(connectivity: Connectivity, pair: tuple[int, int]) -> str:
-    synapses = synapses_of(connectivity)
-    if synapses.flagged_matrix[pair]:
-        return "Flagged, so not tested for a synapse; see the findings"
-    probability, sign = synapses.probability_matrix[pair], synapses.sign_matrix[pair]
-    if np.isnan(probability):
-        return "Not tested for a synapse"
-    chance = f"= {probability:.2f}"
-    if not 0.01 <= probability <= 0.99:
-        chance = "> 0.99" if probability > 0.5 else "< 0.01"
-    if not sign:
-        return f"No synapse called, probability {chance}"
-    onset = float(synapses.latency_matrix[pair].rescale(pq.ms))
-    return f"{style.SIGN_NAMES[sign].capitalize()} synapse at {onset:.1f} ms, prob. {chance}"
 
 
 def plot_latent_states(

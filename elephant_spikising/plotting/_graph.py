@@ -25,6 +25,7 @@ _LAYOUTS = ("auto", "positions", "circle", "wiring")
 _MARKERS = {1: "^", -1: "o", 0: "s"}
 _MOST_ON_CIRCLE = 60
 _MOST_LABELS = 100
+_BY_HAND = (0, (3, 1.5))
 
 
 class _Edges(NamedTuple):
@@ -34,6 +35,7 @@ class _Edges(NamedTuple):
     targets: Array
     signs: Array
     sizes: Array
+    by_hand: Array
     n_all: int
 
 
@@ -107,6 +109,7 @@ def plot_graph(
         for sign, word in zip((1, -1), words, strict=True)
         if sign in edges.signs
     ]
+    keys += [style.key("added by hand", style.MUTED, linestyle=_BY_HAND)] * int(edges.by_hand.any())
     style.legend(ax, keys, outside=True)
     title = "Synapses" if show == "synapses" else "Effective couplings"
     style.set_title(ax, title, "\n".join(notes))
@@ -120,14 +123,18 @@ def _strongest(connectivity: Connectivity, rows: Array, show: str, max_edges: in
         raise ValueError(f"max_edges must be a whole number from 1, not {max_edges!r}.")
     if show == "synapses":
         synapses = synapses_of(connectivity)
-        signs, sizes = synapses.sign_matrix, synapses.transmission_matrix
+        # A flagged pair that was accepted by hand has no size.
+        signs, sizes = synapses.sign_matrix, np.nan_to_num(synapses.transmission_matrix)
     else:
         signs, sizes = np.sign(connectivity.coupling_matrix), connectivity.coupling_matrix
     signs, sizes = signs[np.ix_(rows, rows)], np.abs(sizes[np.ix_(rows, rows)])
     targets, sources = np.nonzero(signs)
     kept = np.argsort(sizes[targets, sources], kind="stable")[-max_edges:]
     pairs = targets[kept], sources[kept]
-    return _Edges(pairs[1], pairs[0], signs[pairs].astype(int), sizes[pairs], len(targets))
+    by_hand = np.zeros(kept.size, dtype=bool)
+    if show == "synapses" and synapses._automatic_signs is not None:
+        by_hand = synapses._automatic_signs[np.ix_(rows, rows)][pairs] == 0
+    return _Edges(pairs[1], pairs[0], signs[pairs].astype(int), sizes[pairs], by_hand, len(targets))
 
 
 def _choose_layout(layout: str, positions: Array, edges: _Edges) -> str:
@@ -152,7 +159,7 @@ def _describe(connectivity: Connectivity, show: str, edges: _Edges) -> str:
         count = f"The {len(edges.signs):,} strongest of {count}"
     if show == "couplings":
         return f"{count} other than zero; not synapses"
-    return f"{count} called at a false-discovery rate of {100 * synapses_of(connectivity).fdr:g}%"
+    return f"{count} called {style.calls_note(synapses_of(connectivity))}"
 
 
 def _on_electrodes(ax: Axes, positions: Array) -> Array:
@@ -174,7 +181,7 @@ def _draw_edges(ax: Axes, points: Array, edges: _Edges, node: float, inward: boo
         1: ArrowStyle("-|>", head_length=0.55, head_width=0.22),
         -1: ArrowStyle("|-|", widthA=0, widthB=0.3),
     }
-    for source, target, sign, width in zip(*edges[:3], widths, strict=True):
+    for source, target, sign, width, by_hand in zip(*edges[:3], widths, edges.by_hand, strict=True):
         # The bend keeps the two edges of a reciprocal pair apart. On a circle both bend inwards.
         clockwise = np.linalg.det(points[[source, target]]) < -1e-9
         bend = (0.3 if clockwise else -0.13) if inward else 0.14
@@ -187,6 +194,7 @@ def _draw_edges(ax: Axes, points: Array, edges: _Edges, node: float, inward: boo
             shrinkA=0.4 * node,
             shrinkB=0.6 * node + 0.8,
             linewidth=width,
+            linestyle=_BY_HAND if by_hand else "-",
             color=style.SIGN_COLOURS[sign],
             alpha=0.85,
             capstyle="butt",

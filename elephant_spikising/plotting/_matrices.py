@@ -104,7 +104,7 @@ def plot_synapses(
     ax.imshow(unknown, cmap=greys, vmin=0, vmax=1, **_cells(ax, len(rows)))
 
     target, source = np.nonzero(signs)
-    sizes = np.abs(synapses.transmission_matrix[pairs][target, source])
+    sizes = np.abs(np.nan_to_num(synapses.transmission_matrix[pairs][target, source]))
     # In a large matrix a dot spills over its cell, or it could not be seen.
     widest = max(0.85, len(rows) / 60)
     widths = widest * np.sqrt(np.clip(sizes / sizes.max(initial=1e-12), 0.16, 1))
@@ -123,9 +123,16 @@ def plot_synapses(
         style.key(f"{np.sum(signs == sign):,} {style.SIGN_NAMES[sign]}", colour, "o")
         for sign, colour in ((1, style.EXCITATORY), (-1, style.INHIBITORY))
     ]
+    if synapses._automatic_signs is not None:
+        called = synapses._automatic_signs[pairs] != 0
+        for name, marker, changed in (("added", "s", signs != 0), ("rejected", "x", signs == 0)):
+            if (marked := changed & (called == (signs == 0))).any():
+                look: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.7}
+                ax.plot(*np.nonzero(marked.T), marker, color=style.INK, markersize=5, **look)
+                keys.append(style.key(f"{name} by hand", style.INK, marker, **look))
     keys.append(style.key("not tested", style.UNTESTED, "s"))
     style.legend(ax, keys, loc="upper left", bbox_to_anchor=(1.03, 1), handletextpad=0.2)
-    note = f"Called at a false-discovery rate of {100 * synapses.fdr:g}%"
+    note = f"Called {style.calls_note(synapses)}"
     _frame(ax, connectivity, rows, "Synapses", note)
     return ax
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 
 from ..core.findings import UnitId
+from ..result.synapses import Synapses
 
 # From Okabe and Ito's palette, which stays distinct under the usual kinds of colour blindness.
 EXCITATORY, INHIBITORY, ACCENT = "#D55E00", "#0072B2", "#009E73"
@@ -53,6 +57,42 @@ def set_title(ax: Axes, title: str, note: str, *, lift: float = 0) -> None:
     height = 1.25 * float(text.get_fontsize()) * (note.count("\n") + 1)
     pad = 8 + lift + height
     ax.set_title(title, loc="left", y=1, pad=pad, fontsize="medium", fontweight="bold", **PLAIN)
+
+
+def set_heading(ax: Axes, title: str, notes: Sequence[str], keys: Sequence[Any]) -> None:
+    """A title, notes and a legend above the axes, broken into lines that fit over them."""
+    # The layout is still to come, and will leave about this much beside the labels of the y axis.
+    figure_width = 72 * ax.figure.bbox.width / ax.figure.dpi
+    labels = max((_width(x.get_text(), "small") for x in ax.get_yticklabels()), default=0)
+    room = max(min(side_points(ax)[0], figure_width - 30 - labels) - 8, 60)
+    size, lift = FontProperties(size="small").get_size_in_points(), 0.0
+    if keys:
+        widths = [_width(each.get_label(), "small") + 2.7 * size for each in keys]
+        n_columns = len(keys) if sum(widths) <= room else max(int(room / max(widths)), 1)
+        spacing = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 0.9, "labelspacing": 0.25}
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "handletextpad": 0.4}
+        legend(ax, keys, outside=False, ncols=n_columns, **spacing, **place)
+        lift = 1.3 * size * -(-len(keys) // n_columns)
+    note = "\n".join(_wrap(each, room, "small") for each in notes)
+    set_title(ax, _wrap(title, room, "medium", "bold"), note, lift=lift)
+
+
+def _width(text: str, size: str, weight: Any = "normal") -> float:
+    font = FontProperties(size=size, weight=weight)
+    lines = text.split("\n")
+    return max(text_to_path.get_text_width_height_descent(x, font, False)[0] for x in lines)
+
+
+def _wrap(text: str, room: float, size: str, weight: str = "normal") -> str:
+    """The text in as few lines as fit into so many points."""
+    tries = (textwrap.fill(text, n) for n in range(max(len(text), 12), 8, -2))
+    return next((each for each in tries if _width(each, size, weight) <= room), text)
+
+
+def calls_note(synapses: Synapses) -> str:
+    """How the calls were made, to follow "called"."""
+    curated = ",\nthen curated by hand" * (synapses._decisions is not None)
+    return f"at a false-discovery rate of {100 * synapses.fdr:g}%{curated}"
 
 
 def label(unit_id: UnitId) -> str:

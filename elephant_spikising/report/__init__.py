@@ -1,8 +1,15 @@
-"""A result as one HTML page. `figures` draws, `tables` and `methods` word, `page.html` lays out."""
+"""A result as one HTML page.
+
+`figures` draws, `tables` and `methods` word, and `page.html` lays out. `gallery` gathers the pairs,
+which `gallery.js` draws in the browser.
+"""
 
 from __future__ import annotations
 
+import base64
+import hashlib
 import os
+from collections.abc import Iterator
 from importlib.resources import files
 from typing import Any
 
@@ -19,10 +26,11 @@ def write_report(
     title: str = "Connectivity report",
     n_jobs: int | None = None,
 ) -> None:
-    """Write a result as one HTML file, which needs no network and holds no script.
+    """Write a result as one HTML file, which needs no network.
 
-    It shows what was read and the findings, the synapses with their correlograms, the effective
-    couplings, the units, the diagnostics, and a Methods paragraph. It needs the ``plot`` extra.
+    It shows what was read and the findings, the synapses, the effective couplings, the units, the
+    diagnostics, and a Methods paragraph. A gallery has the correlogram of every call, near miss and
+    flagged pair, and saves a reader's marks for `Connectivity.curate`. It needs the ``plot`` extra.
 
     Parameters
     ----------
@@ -30,7 +38,8 @@ def write_report(
     path : str or path-like
         A file of that name is replaced, but only once the new one is complete.
     spiketrains : optional
-        What was analysed. With it, the report adds the latent states and the goodness of fit.
+        What was analysed. With it, the report adds the autocorrelograms, the latent states and the
+        goodness of fit.
     title : str
         The heading, such as the recording's name.
     n_jobs : int, optional
@@ -40,23 +49,30 @@ def write_report(
     require_libraries()
     import jinja2
 
-    from . import figures, methods, tables
+    from . import figures, gallery, methods, tables
 
+    if isinstance(spiketrains, Iterator):
+        spiketrains = list(spiketrains)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     source = files(__name__)
     template = environment.from_string((source / "page.html").read_text(encoding="utf-8"))
+    script = (source / "gallery.js").read_text(encoding="utf-8")
     with atomic_write(path) as file:
         page = template.render(
             title=title,
             style=(source / "page.css").read_text(encoding="utf-8"),
+            script=script,
+            # The page's policy lets this one script run, and no other.
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
             result=connectivity,
             facts=tables.facts(connectivity),
             edges=tables.edges(connectivity),
             units=tables.units(connectivity),
             settings=tables.settings(connectivity),
             figures=figures.draw(connectivity, spiketrains, n_jobs),
+            gallery=gallery.gallery(connectivity, spiketrains),
             methods=methods.paragraph(connectivity),
             references=methods.references(connectivity),
         )

@@ -6,12 +6,11 @@ import base64
 import io
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
-import pandas as pd
 import quantities as pq
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -34,7 +33,6 @@ _OPTIONAL = (
     "couplings",
     "convergence",
 )
-_N_CORRELOGRAMS, _N_UNCALLED = 12, 3
 # States are inferred for the stretch shown, after a lead-in as long as the model's memory.
 _SHOWN_BINS, _LEAD_IN_BINS = 200, 2048
 _STYLE = {
@@ -58,7 +56,7 @@ class Image(NamedTuple):
 
 def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> dict[str, Any]:
     """Each figure by name, or None; and under ``notes``, why any diagnostic is missing."""
-    figures: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"correlograms": [], "notes": []}
+    figures: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"notes": []}
     with _DRAWING, warnings.catch_warnings(), matplotlib.style.context(["default", _STYLE]):
         warnings.simplefilter("ignore", DataWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -74,11 +72,6 @@ def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> di
             figures["coupling_graph"] = _image(
                 plotting.plot_graph, (5.8, 5.0), connectivity, show="couplings", max_edges=most
             )
-        if synapses is not None:
-            figures["correlograms"] = [
-                _image(plotting.plot_correlogram, (3.7, 2.6), connectivity, *pair)
-                for pair in _strongest_pairs(connectivity)
-            ]
         selection = connectivity.diagnostics.selection
         if selection and selection.scores:
             size = (6.4, 1.3 + 0.25 * len(selection.scores))
@@ -88,27 +81,10 @@ def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> di
     return figures
 
 
-def _strongest_pairs(connectivity: Connectivity) -> list[tuple[Any, Any]]:
-    """The surest synapses, with room kept for the rarer sign. One plot shows both ways.
-
-    Where none was called, the pairs that came nearest show what the evidence looks like.
-    """
-    edges, most = connectivity.edges(), _N_CORRELOGRAMS
-    if edges.empty:
-        edges, most = connectivity.edges(all_pairs=True).query("status == 'absent'"), _N_UNCALLED
-    pairs = pd.Index(list(map(frozenset, zip(edges["source"], edges["target"], strict=True))))
-    edges = edges[~pairs.duplicated()]
-    crowded_out = edges.groupby("sign").cumcount() >= most // 4
-    chosen = edges.iloc[np.sort(np.argsort(crowded_out, kind="stable")[:most])]
-    return list(zip(chosen["source"].tolist(), chosen["target"].tolist(), strict=True))
-
-
 def _against_spikes(
     connectivity: Connectivity, spiketrains: Any, n_jobs: int | None
 ) -> dict[str, Any]:
     """The goodness of fit, and the states in the middle of the first trial's longest epoch."""
-    if isinstance(spiketrains, Iterator):
-        spiketrains = list(spiketrains)
     recording, _ = recording_for(connectivity, spiketrains, None)
     if connectivity.diagnostics.settings["covariates"]:
         return {"notes": ["The fit has covariates, so its states and goodness are not shown."]}

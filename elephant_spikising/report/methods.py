@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.findings import counted
 from ..core.frozen import same
 from ..model.priors import NoPrior
 from ..result.connectivity import Connectivity
+from ..result.curation import without_decisions
+from ..result.edges import flags_of
 from ..result.parameters import FlexibleRecovery
 from ..result.synapses import Synapses
 
@@ -14,7 +17,10 @@ _NAMES = {"python": "Python", "neo": "Neo", "numba": "Numba", "numpy": "NumPy", 
 _FLAGS = {
     "double_counting": "likely sorting artefacts",
     "split_burst": "likely sorting artefacts",
+    "duplicate": "likely duplicates of one unit",
     "fixed_sequence": "likely responses to shared events in a fixed order",
+    "shared_events": "likely responses to shared events",
+    "mains_hum": "likely mains interference",
 }
 
 
@@ -86,7 +92,7 @@ def _synapses(connectivity: Connectivity) -> list[str]:
     synapses = connectivity.synapses
     if synapses is None:
         return ["Effective couplings reflect shared input too, and were not tested for synapses."]
-    lags, signs = synapses.lags.magnitude, synapses.sign_matrix
+    lags, signs = synapses.lags.magnitude, without_decisions(synapses).sign_matrix
     sentences = [
         f"Putative synapses were identified{' separately,' * bool(connectivity.parameters)} from "
         f"cross-correlograms{_own_time(connectivity, synapses)} "
@@ -94,20 +100,50 @@ def _synapses(connectivity: Connectivity) -> list[str]:
         "ordered pair, a synaptic kernel was weighed against smooth baselines, peaks due to "
         "unrecorded common sources and paths through other synapses, in a Bayesian model whose "
         "priors were learned from all pairs.",
+        *_prior_knowledge(connectivity),
         f"At a posterior false-discovery rate of {100 * synapses.fdr:g}%, {np.sum(signs > 0):,} "
         f"excitatory and {np.sum(signs < 0):,} inhibitory synapses were called among "
         f"{np.isfinite(synapses.log_odds_matrix).sum():,} ordered pairs tested.",
     ]
     if n_flagged := int(synapses.flagged_matrix.sum()):
-        kinds = {finding.kind for finding in connectivity.diagnostics.findings}
-        causes = " or ".join(dict.fromkeys(why for kind, why in _FLAGS.items() if kind in kinds))
+        kinds = np.unique(flags_of(synapses, synapses.flagged_matrix)).tolist()
+        if synapses._flags is None:
+            kinds = [x.kind for x in connectivity.diagnostics.findings if x.kind in _FLAGS]
+        reasons = (_FLAGS.get(kind, f"flagged for {kind.replace('_', ' ')}") for kind in kinds)
+        causes = " or ".join(dict.fromkeys(reasons))
         sentences.append(f"A further {n_flagged:,} were left out{f' as {causes}' * bool(causes)}.")
+    sentences += _curation(synapses)
     if synapses.types.any():
         sentences.append(
             f"From the signs of their outgoing synapses, {np.sum(synapses.types > 0)} of the units "
             f"could be classed as excitatory and {np.sum(synapses.types < 0)} as inhibitory."
         )
     return sentences
+
+
+def _prior_knowledge(connectivity: Connectivity) -> list[str]:
+    settings, sentences = connectivity.diagnostics.settings, []
+    if names := settings.get("synapse_covariate_names"):
+        listed = ", ".join(dict.fromkeys(map(str, names)))
+        sentences.append(f"The test for synapses allowed for covariates ({listed}).")
+    if settings.get("cell_types") is not None:
+        sentences.append("Cell types were supplied, as prior probabilities of being excitatory.")
+    return sentences
+
+
+def _curation(synapses: Synapses) -> list[str]:
+    if synapses._decisions is None:
+        return []
+    decisions, signs = synapses._decisions, synapses.sign_matrix
+    called = without_decisions(synapses).sign_matrix != 0
+    return [
+        f"Manual curation of {counted(int(np.count_nonzero(decisions)), 'pair')} "
+        f"confirmed {np.sum(called & (decisions > 0)):,} and rejected "
+        f"{np.sum(called & (decisions < 0)):,} of the calls, and accepted "
+        f"{np.sum(~called & (decisions > 0)):,} that had not been called, which left "
+        f"{np.sum(signs > 0):,} excitatory and {np.sum(signs < 0):,} inhibitory synapses. The "
+        "false-discovery rate applies to the automatic calls only."
+    ]
 
 
 def _own_time(connectivity: Connectivity, synapses: Synapses) -> str:

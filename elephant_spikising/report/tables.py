@@ -12,12 +12,11 @@ import quantities as pq
 
 from ..result.connectivity import Connectivity
 
-_MOST_EDGES = 500
 _MISSING = "\N{EN DASH}"
 
 
 class Column(NamedTuple):
-    """`kind` is "label", "number", or "sign" for the words that get a coloured mark."""
+    """`kind` is "label", "word", "number", or "sign" for the words that get a coloured mark."""
 
     heading: str
     kind: str
@@ -48,19 +47,24 @@ def facts(connectivity: Connectivity) -> list[tuple[str, str]]:
 
 def edges(connectivity: Connectivity) -> list[Column]:
     """The called synapses, the surest first; no columns if there are none."""
-    if connectivity.synapses is None or (table := connectivity.edges().head(_MOST_EDGES)).empty:
+    if connectivity.synapses is None or (table := connectivity.edges()).empty:
         return []
     low, high = (_numbers(100 * table[f"transmission_{end}"], ".2f") for end in ("low", "high"))
-    chances = ["> 0.999" if each > 0.999 else f"{each:.3f}" for each in table["probability"]]
+    chances = np.where(
+        table["probability"] > 0.999, "> 0.999", _numbers(table["probability"], ".3f")
+    )
     columns = [
         Column("Source", "label", _words(table["source"])),
         Column("Target", "label", _words(table["target"])),
         Column("Synapse", "sign", ["excitatory" if x > 0 else "inhibitory" for x in table["sign"]]),
-        Column("Probability", "number", chances),
+        Column("Probability", "number", chances.tolist()),
         Column("Onset (ms)", "number", _numbers(table["latency_ms"], ".1f")),
         Column("Transmission (%)", "number", _numbers(100 * table["transmission"], ".2f")),
         Column("95% interval", "number", [f"{a} to {b}" for a, b in zip(low, high, strict=True)]),
     ]
+    if "decision" in table:
+        columns.append(Column("Decision", "word", _words(table["decision"])))
+        columns.append(Column("Automatic call", "word", _words(table["automatic_status"])))
     if "distance_um" in table:
         columns.append(Column("Distance (µm)", "number", _numbers(table["distance_um"], ".0f")))
     if connectivity.parameters is not None:
@@ -76,6 +80,8 @@ def units(connectivity: Connectivity) -> list[Column]:
         Column("Spikes", "number", _numbers(table["n_spikes"], ",")),
         Column("Rate (Hz)", "number", _numbers(table["rate_hz"], ".2f")),
     ]
+    if "automatic_type" in table:
+        columns.insert(2, Column("Automatic type", "sign", _words(table["automatic_type"])))
     if connectivity.synapses is not None:
         for heading, axis in (("Synapses out", 0), ("Synapses in", 1)):
             counts = np.count_nonzero(connectivity.synapses.sign_matrix, axis=axis)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from ..recording import Recording
 from ..recording.positions import positions_um
 from ..recording.trials import identify, load_trains
 from .couplings import coupling_table
+from .curation import decide
 from .diagnostics import Diagnostics
 from .edges import edge_graph, edge_table
+from .marks import fingerprint
 from .parameters import Parameters
 from .save import save_result
 from .synapses import Synapses
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PREFIX = "spikising_"
+_TYPES = np.array(["inhibitory", "undetermined", "excitatory"])
 _FITTED = (
     *("dale_score", "local_field", "active_rate_hz", "inactive_rate_hz"),
     *("recovery_time_ms", "refractory_period_ms"),
@@ -108,7 +111,7 @@ class Connectivity(ComparedByValue):
         all_pairs : bool
             List every ordered pair, with a ``status``: called, uncertain (more probable than
             not, but not called), absent, untested (too few spikes) or flagged (a sorting artefact,
-            or an event that the units share).
+            or an event that the units share); after `curate`, also rejected.
 
         Returns
         -------
@@ -120,10 +123,44 @@ class Connectivity(ComparedByValue):
             ``coupling`` (NaN without a fit); ``distance_um`` if the units have positions; the
             effect's ``peak_ms`` and ``width_ms`` (at half its height); ``same_electrode``, where
             that is known to be so; and in ``flag`` the kind of the finding that flags the pair.
+            After `curate`, also ``decision``, ``automatic_status`` and ``automatic_sign``.
         """
         unknown = np.broadcast_to(np.nan, (len(self.unit_ids),) * 2)
         couplings = self.coupling_matrix if self.parameters else unknown
         return edge_table(synapses_of(self), couplings, self.annotations, all_pairs)
+
+    def curate(
+        self, *, accept: Any = (), reject: Any = (), marks: str | os.PathLike[str] | None = None
+    ) -> Connectivity:
+        """Record a person's decisions on pairs, in a copy of the result.
+
+        An accepted pair is a synapse in every table, plot and saved file, with the sign of its
+        peak or trough, and a rejected one is none. The detector's call is kept beside each, and
+        probabilities and sizes stay as they were. The false-discovery rate covers only its calls.
+
+        A unit keeps its type while most of its synapses have that sign. It gets one where all of
+        them share a sign, if one was accepted or those of the other sign were rejected.
+
+        Parameters
+        ----------
+        accept, reject : list of (source, target) ids, or pandas.DataFrame
+            A table needs the columns ``source`` and ``target``, as some rows of `edges` have. A
+            decision replaces any earlier one on that pair, including one in `marks`.
+        marks : str or path-like, optional
+            The CSV file that the report's gallery saves, or any with the columns ``source``,
+            ``target`` and ``decision``: accept, reject, or undecided to withdraw a decision. Rows
+            with no decision are passed over.
+
+        Returns
+        -------
+        Connectivity
+        """
+        synapses, findings = synapses_of(self), self.diagnostics.findings
+        groups = {x for each in findings if each.kind == "not_single_cells" for x in each.unit_ids}
+        single_cells = np.array([unit not in groups for unit in self.unit_ids])
+        recording = fingerprint(self.unit_ids, self.spike_counts)
+        decided = decide(synapses, accept, reject, marks, recording, single_cells)
+        return replace(self, synapses=decided)
 
     def to_networkx(self) -> Any:
         """The called synapses as a graph, with an arrow from each source to its target.
@@ -146,7 +183,7 @@ class Connectivity(ComparedByValue):
             Dale score, field and emission parameters (NaN if untested or not fitted); and in
             ``flags`` the kinds of the findings that name it. With synapses, also
             ``excitatory_probability`` and the numbers of called edges, ``n_outgoing`` and
-            ``n_incoming``.
+            ``n_incoming``. After `curate`, also ``automatic_type``.
         """
         import pandas as pd
 
@@ -158,11 +195,13 @@ class Connectivity(ComparedByValue):
         synaptic: dict[str, Any] = {"type": "undetermined"}
         if synapses := self.synapses:
             synaptic = {
-                "type": np.array(["inhibitory", "undetermined", "excitatory"])[synapses.types + 1],
+                "type": _TYPES[synapses.types + 1],
                 "excitatory_probability": synapses.excitatory_probability,
                 "n_outgoing": np.count_nonzero(synapses.sign_matrix, axis=0),
                 "n_incoming": np.count_nonzero(synapses.sign_matrix, axis=1),
             }
+            if synapses._automatic_types is not None:
+                synaptic["automatic_type"] = _TYPES[synapses._automatic_types + 1]
         flags = (
             dict.fromkeys(finding.kind for finding in findings if unit in finding.unit_ids)
             for unit in self.unit_ids

@@ -51,20 +51,35 @@ def edge_table(
     for name, times in (("peak_ms", synapses.peak_matrix), ("width_ms", synapses.width_matrix)):
         table[name] = np.nan if times is None else times.magnitude[pairs]
     table["same_electrode"] = same_electrode(annotations)[pairs]
-    flagged, uncertain = synapses.flagged_matrix[pairs], synapses.uncertain_matrix
-    if synapses._flags is None:
-        table["flag"] = np.where(flagged, "not_recorded", "")
-    else:
-        table["flag"] = np.array(synapses._flag_names)[synapses._flags[pairs]]
+    table["flag"] = flags_of(synapses, pairs)
+    status = _statuses(synapses, signs, pairs)
+    if synapses._decisions is not None and synapses._automatic_signs is not None:
+        decisions = synapses._decisions[pairs]
+        status = np.where(decisions < 0, "rejected", status)
+        table["decision"] = np.array(["rejected", "", "accepted"])[decisions + 1]
+        table["automatic_status"] = _statuses(synapses, synapses._automatic_signs, pairs)
+        table["automatic_sign"] = synapses._automatic_signs[pairs].astype(np.int64)
     if all_pairs:
-        statuses = {
-            "called": table["sign"] != 0,
-            "flagged": flagged,
-            "untested": table["log_odds"].isna(),
-            "uncertain": False if uncertain is None else uncertain[pairs],
-        }
-        table.insert(2, "status", np.select(list(statuses.values()), list(statuses), "absent"))
+        table.insert(2, "status", status)
     return table
+
+
+def flags_of(synapses: Synapses, pairs: Any) -> Array:
+    """The kind of the finding that flags each of the pairs ``(targets, sources)``, or ""."""
+    if synapses._flags is None:
+        return np.where(synapses.flagged_matrix[pairs], "not_recorded", "")
+    return np.array(synapses._flag_names)[synapses._flags[pairs]]
+
+
+def _statuses(synapses: Synapses, signs: Array, pairs: tuple[Array, Array]) -> Array:
+    uncertain = synapses.uncertain_matrix
+    statuses: dict[str, Any] = {
+        "called": signs[pairs] != 0,
+        "flagged": synapses.flagged_matrix[pairs],
+        "untested": np.isnan(synapses.log_odds_matrix[pairs]),
+        "uncertain": False if uncertain is None else uncertain[pairs],
+    }
+    return np.select(list(statuses.values()), list(statuses), "absent")
 
 
 def edge_graph(edges: pd.DataFrame, units: pd.DataFrame, positions: Array) -> Any:

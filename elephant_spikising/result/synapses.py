@@ -55,7 +55,7 @@ class Synapses(ComparedByValue):
     log_odds_matrix : numpy.ndarray
         The posterior log odds of a synapse, which ranks pairs even where the probability is 1.
     sign_matrix : numpy.ndarray
-        +1 or -1 for a called synapse, else 0.
+        +1 or -1 for a called synapse, else 0. It follows `Connectivity.curate`, as `types` does.
     transmission_matrix, transmission_error_matrix : numpy.ndarray
         Extra target spikes per source spike (negative for inhibition), and its standard error.
     latency_matrix : quantities.Quantity
@@ -152,10 +152,14 @@ class Synapses(ComparedByValue):
         return self.unit_ids.index(unit)
 
     def __str__(self) -> str:
-        signs = self.sign_matrix
+        signs, curated = self.sign_matrix, ""
+        if self._decisions is not None:
+            accepted, rejected = np.sum(self._decisions > 0), np.sum(self._decisions < 0)
+            curated = f", with {accepted:,} accepted and {rejected:,} rejected by hand"
         return (
             f"{np.sum(signs > 0):,} excitatory and {np.sum(signs < 0):,} inhibitory, of "
             f"{np.isfinite(self.log_odds_matrix).sum():,} pairs tested, at fdr={self.fdr:g}"
+            f"{curated}"
         )
 
     def __repr__(self) -> str:

@@ -59,6 +59,8 @@ def states(trains, result):
 def arguments(trains, result, states):
     return dict.fromkeys(plotting.__all__, (result,)) | {
         "plot_correlogram": (result, INHIBITOR, SILENCED),
+        "plot_pair": (result, INHIBITOR, SILENCED),
+        "plot_transmission": (es.measure_transmission(trains, result),),
         "plot_latent_states": (trains, states),
         "plot_held_out_scores": (result.diagnostics.selection.table(),),
         "plot_goodness_of_fit": (es.goodness_of_fit(trains, result),),
@@ -79,7 +81,8 @@ def test_plot_draws_on_its_axes_says_what_it_shows_and_keeps_labels_as_text(name
     assert getattr(plotting, name)(*arguments[name], ax=ax) is ax
     # This raises if the label $\nope$ is parsed as maths.
     ax.figure.savefig(io.BytesIO(), format="svg")
-    synaptic = name in ("plot_synapses", "plot_graph", "plot_correlogram")
+    synaptic = name in ("plot_synapses", "plot_graph", "plot_correlogram", "plot_pair")
+    synaptic |= name == "plot_transmission"
     said = " ".join(words(ax)).lower().replace("-", " ")
     assert ("effective coupling" in said) != synaptic
     assert "synapse" in said or not synaptic
@@ -281,7 +284,7 @@ def test_bad_options_are_named(name, options, message, arguments, ax):
 
 
 def test_wrong_objects_are_named(trains, result, states, ax):
-    with pytest.raises(TypeError, match="must be the result of"):
+    with pytest.raises(TypeError, match="must be a Connectivity"):
         plotting.plot_couplings(trains, ax=ax)
     with pytest.raises(TypeError, match="infer_latent_states"):
         plotting.plot_latent_states(trains, result, ax=ax)

@@ -1,4 +1,5 @@
 import base64
+import json
 from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -10,7 +11,7 @@ import quantities as pq
 
 import elephant_spikising as es
 from elephant_spikising.report.methods import paragraph
-from tests.examples import EXCITER, FOLLOWER, IDS, INHIBITOR, SILENCED, five_units
+from tests.examples import EXCITER, FOLLOWER, IDS, five_units
 
 pytestmark = pytest.mark.filterwarnings("ignore::elephant_spikising.DataWarning")
 TITLE = "</title><script>alert(1)</script> {{ 7 * 7 }}"
@@ -46,8 +47,6 @@ def test_report_has_every_part(page):
     result = five_units()[1]
     assert set(page.images) == {
         "Synapses",
-        f"Correlogram, {EXCITER} → {FOLLOWER}",
-        f"Correlogram, {INHIBITOR} → {SILENCED}",
         "Effective couplings",
         "Held-out scores",
         f"Converged in {result.diagnostics.n_iterations} iterations",
@@ -57,7 +56,7 @@ def test_report_has_every_part(page):
     assert result.diagnostics.findings
     for sentence in (*result.diagnostics.findings, *result.diagnostics.selection.reasons):
         assert str(sentence) in page.text
-    row = page.texts.index("excitatory")
+    row = page.texts.index("excitatory", page.texts.index(EXCITER))
     assert page.texts[row - 2 : row] == [EXCITER, FOLLOWER]
     assert f"{100 * result.edges()['transmission'][0]:.2f}" in page.texts[row : row + 4]
 
@@ -70,7 +69,9 @@ def test_report_is_self_contained(page):
 
 
 def test_labels_stay_text(page):
-    assert "script" not in dict(page.tags)
+    # The gallery's data and its script, and nothing that a title or a label brought in.
+    assert [each.get("id") for tag, each in page.tags if tag == "script"] == ["gallery-data", None]
+    assert not any("<" in text for text in page.texts if text.startswith('{"recording"'))
     assert page.texts.count(TITLE) == 2
     assert set(IDS) <= set(page.texts)
     assert set(IDS) <= set(page.images["Effective couplings"].itertext())
@@ -126,8 +127,8 @@ def test_trials_without_a_called_synapse(tmp_path):
             segment.spiketrains.append(neo.SpikeTrain(times, units="s", t_stop=1.5, name=name))
     page = Page(es.infer_connectivity(block, n_jobs=1), tmp_path, spiketrains=block)
     assert "No synapse was called" in page.text
-    (nearest,) = (image for alt, image in page.images.items() if alt.startswith("Correlogram"))
-    assert "No synapse called" in " ".join(nearest.itertext())
+    (data,) = (json.loads(text) for text in page.texts if text.startswith('{"recording"'))
+    assert [pair["status"] for pair in data["pairs"]] == ["near miss"] * 2
     assert "Synapses" not in page.images
     assert "神経" in page.images["Spikes and latent states"].itertext()
 

@@ -1,0 +1,159 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.text import Text
+
+import elephant_spikising as es
+from elephant_spikising.report.methods import paragraph
+from elephant_spikising.result.marks import read_marks
+from tests.examples import EXCITER, FOLLOWER, IDS, INHIBITOR, SILENCED, SILENT, five_units
+
+EXCITATION, INHIBITION, ABSENT = (EXCITER, FOLLOWER), (INHIBITOR, SILENCED), (SILENCED, EXCITER)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return five_units()[1]
+
+
+@pytest.fixture(scope="module")
+def curated(result):
+    return result.curate(accept=[ABSENT, INHIBITION], reject=[EXCITATION])
+
+
+def rows(result):
+    return result.edges(all_pairs=True).set_index(["source", "target"])
+
+
+def test_tables_follow_the_decisions_and_keep_the_calls(result, curated):
+    table, before = rows(curated), rows(result)
+    columns = ["status", "decision", "automatic_status"]
+    assert table.loc[[EXCITATION, INHIBITION, ABSENT], columns].to_numpy().tolist() == [
+        ["rejected", "rejected", "called"],
+        ["called", "accepted", "called"],
+        ["called", "accepted", "absent"],
+    ]
+    assert table["sign"][ABSENT] == np.sign(before["transmission"][ABSENT])
+    assert table["automatic_sign"].equals(before["sign"])
+    assert table["probability"].equals(before["probability"])
+    assert set(curated.to_networkx().edges) == {INHIBITION, ABSENT}
+    assert set(result.to_networkx().edges) == {INHIBITION, EXCITATION}
+    unit = curated.units().set_index("unit_id").loc[EXCITER]
+    assert unit[["type", "automatic_type", "n_outgoing"]].tolist() == [
+        "undetermined",
+        "excitatory",
+        0,
+    ]
+    assert curated.synapses.types[IDS.index(SILENCED)] == table["sign"][ABSENT]
+
+
+def test_decisions_are_saved_and_add_up(result, curated, tmp_path):
+    curated.save(tmp_path / "result.npz")
+    loaded = es.load_connectivity(tmp_path / "result.npz")
+    assert loaded == curated != result
+    assert loaded.curate(accept=[EXCITATION]) == result.curate(
+        accept=[ABSENT, *result.to_networkx().edges]
+    )
+    assert result.curate() == result
+    assert result.curate(reject=result.edges()).edges().empty
+    es.write_tables(loaded, tmp_path)
+    assert "accepted,absent" in (tmp_path / "synaptic_edges.csv").read_text()
+
+
+def test_methods_and_plots_tell_the_detector_from_the_person(curated):
+    text = paragraph(curated)
+    assert "1 excitatory and 1 inhibitory synapses were called" in text
+    assert "3 pairs confirmed 1 and rejected 1 of the calls, and accepted 1 that had not" in text
+    graph, matrix, pair = Figure().subplots(3)
+    es.plotting.plot_graph(curated, ax=graph)
+    solid = [arrow.get_linestyle() == "-" for arrow in graph.findobj(FancyArrowPatch)]
+    assert sorted(solid) == [False, True]
+    es.plotting.plot_synapses(curated, unit_ids=IDS, ax=matrix)
+    (crosses,) = (line for line in matrix.lines if line.get_marker() == "x")
+    assert crosses.get_xydata().tolist() == [[IDS.index(EXCITER), IDS.index(FOLLOWER)]]
+    es.plotting.plot_pair(curated, *EXCITATION, ax=pair)
+    assert any("Rejected by hand" in each.get_text() for each in pair.findobj(Text))
+
+
+def test_a_flagged_pair_takes_its_sign_from_its_counts(result, tmp_path):
+    old, flagged = result.synapses, result.synapses.sign_matrix != 0
+    hidden = {
+        name: np.where(flagged, np.nan, getattr(old, name))
+        for name in ("log_odds_matrix", "transmission_matrix")
+    }
+    flags = {"_flags": flagged.astype(np.uint8), "_flag_names": ("", "odd_cause")}
+    synapses = replace(
+        old, sign_matrix=0 * old.sign_matrix, flagged_matrix=flagged, **hidden, **flags
+    )
+    curated = replace(result, synapses=synapses).curate(accept=[EXCITATION, INHIBITION])
+    assert np.array_equal(curated.synapses.sign_matrix, old.sign_matrix)
+    assert "left out as flagged for odd cause" in paragraph(curated)
+    graph = es.plotting.plot_graph(curated, ax=Figure().add_subplot())
+    assert [x.get_linewidth() > 0 for x in graph.findobj(FancyArrowPatch)] == [True, True]
+
+
+def test_a_group_of_cells_gets_no_type(result):
+    finding = es.Finding("not_single_cells", "", (SILENCED,))
+    grouped = replace(result, diagnostics=replace(result.diagnostics, findings=(finding,)))
+    assert grouped.curate(accept=[ABSENT]).synapses.types[IDS.index(SILENCED)] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"accept": [ABSENT], "reject": [ABSENT]}, "both accepted and rejected"),
+        ({"accept": [(SILENT, EXCITER)]}, "'c&d'.*not tested"),
+        ({"reject": [("nobody", EXCITER)]}, "no unit 'nobody'"),
+        ({"reject": [(EXCITER, EXCITER)]}, "paired with itself"),
+        ({"reject": ABSENT}, r"list of \(source, target\) ids"),
+        ({"accept": "marks.csv"}, "marks='marks.csv'"),
+    ],
+)
+def test_bad_decisions_are_named(result, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        result.curate(**options)
+
+
+def marks(folder, text, encoding="utf-8"):
+    (folder / "marks.csv").write_bytes(text.encode(encoding))
+    return read_marks(folder / "marks.csv", (7, "=é", "007", "-x", "'-x"), "rec_1")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        'source,target,decision,recording\r\n7,"\'=é",accept,rec_1\r\n007,7,reject,rec_1\r\n',
+        "sep=;\nMouse 1\n\nNote;Decision; Target ;SOURCE\n"
+        "ok;Accepted ;=é;7\n;;;\n;REJECT;7;007\n;;7;=é",
+    ],
+)
+def test_marks_are_read_as_spreadsheets_save_them(text, encoding, tmp_path):
+    assert marks(tmp_path, text, encoding) == {(0, 1): 1, (2, 0): -1}
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("7,007,maybe", "line 2: the decision is 'maybe'"),
+        ("7,8,accept", "no unit '8'"),
+        ("7,007,accept,rec_2", "made on other units"),
+        ("7,007,accept\n7,007,reject", "line 3: an earlier line decides otherwise"),
+        ("7,'-x,accept", "could be unit"),
+        ("7;007;accept", "one cell"),
+    ],
+)
+def test_doubtful_marks_are_refused(lines, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        marks(tmp_path, f"source,target,decision,recording\n{lines}\n")
+
+
+def test_methods_name_what_the_detector_was_told(result):
+    told = {"synapse_covariate_names": ("tone", "speed"), "cell_types": (0.5,) * 5}
+    diagnostics = replace(result.diagnostics, settings=result.diagnostics.settings | told)
+    for words in ("covariates (tone, speed)", "Cell types were supplied"):
+        assert words in paragraph(replace(result, diagnostics=diagnostics))
+        assert words not in paragraph(result)
