@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.messages import Message, phrase
 from ..core.spikes import Array
-from .source import Clock
+from .source import Clock, listing
 
 MAX_BYTES = 2**30
 GZIP_MAGIC = b"\x1f\x8b"
@@ -136,6 +136,14 @@ def naming(path: Path | str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(phrase("{path}: {error}", path=path, error=error)) from error.__cause__
+
+
+def only(files: Sequence[Path], whose: str) -> Path:
+    """The one file of a kind in a folder."""
+    if len(files) > 1:
+        names = listing(file.name for file in files)
+        raise ValueError(f"The folder holds several of {whose} files. Name one of {names}.")
+    return files[0]
 
 
 def map_npy(path: Path) -> Array:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ..annotations import annotate, describe
 from ..containers import Branch, Leaf, open_tree
-from ..files import Options
+from ..files import Options, only
 from ..nested.read import read_nested
 from ..recognition import Clues, read_source, reads
-from ..source import SECONDS, Source, Unit, listing, plain_ids, vector
+from ..source import SECONDS, Source, Unit, plain_ids, vector
 
 _ENDING = "spikes.cellinfo.mat"
 
@@ -21,11 +21,7 @@ def _files(folder: Path) -> list[Path]:
 @reads("folder", lambda clues: _files(clues.path), rank=1)
 def read_session(folder: Path, options: Options) -> Source:
     """Read a session's folder, in which this file comes after Klusters' in the work."""
-    file, *others = _files(folder)
-    if others:
-        names = listing(x.name for x in (file, *others))
-        raise ValueError(f"The folder holds several of CellExplorer's files. Name one of {names}.")
-    return read_source(file, options)
+    return read_source(only(_files(folder), "CellExplorer's"), options)
 
 
 def _is_cell_explorer(clues: Clues) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...core.spikes import Array
 from ..clock import samples_at
-from ..files import Options, read_text
+from ..files import Options, only, read_text
 from ..recognition import reads
-from ..source import Source, Unit, check_labels, group_rows, listing
+from ..source import Source, Unit, check_labels, group_rows
 
 _TYPES = {-2: "u1", -3: "<f4", -4: "<i2", -5: "<i4", -6: "<u2", -7: "<f8", -8: "<u4"}
 
@@ -27,12 +27,7 @@ def _is_mda(start: bytes) -> bool:
 def read_mountainsort(path: Path, options: Options) -> Source:
     """Read the firings, at the rate in a ``params.json`` beside them or one folder up."""
     if path.is_dir():
-        path, *others = sorted(path.glob("firings*.mda"))
-        if others:
-            names = listing(x.name for x in (path, *others))
-            raise ValueError(
-                f"The folder holds several of MountainSort's files. Name one of {names}."
-            )
+        path = only(sorted(path.glob("firings*.mda")), "MountainSort's")
     channels, samples, labels = _firings(path, options)
     check_labels(samples, labels)
     source = Source([], samples_at(_rate(path.parent)), start=0.0, clock_may_be_wrong=True)

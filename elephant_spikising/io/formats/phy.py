@@ -10,7 +10,7 @@ import numpy as np
 import quantities as pq
 
 from ...core import catalogue
-from ...core.findings import Finding
+from ...core.findings import Finding, UnitId
 from ...core.messages import phrase
 from ...core.spikes import Array
 from ...recording.labels import label_of

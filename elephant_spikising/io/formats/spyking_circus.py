@@ -10,9 +10,9 @@ import numpy as np
 from ..annotations import annotate
 from ..clock import samples_at
 from ..containers import load, open_hdf5
-from ..files import Options, read_text
+from ..files import Options, only, read_text
 from ..recognition import Clues, read_source, reads
-from ..source import Source, Unit, listing, vector
+from ..source import Source, Unit, vector
 
 _TEMPLATE = re.compile(r"temp_(\d{1,9})")
 
@@ -23,11 +23,7 @@ def _results(folder: Path) -> list[Path]:
 
 @reads("folder", lambda clues: _results(clues.path), rank=4)
 def read_folder(folder: Path, options: Options) -> Source:
-    file, *others = _results(folder)
-    if others:
-        names = listing(x.name for x in (file, *others))
-        raise ValueError(f"The folder holds several SpyKING CIRCUS results. Name one of {names}.")
-    return read_source(file, options)
+    return read_source(only(_results(folder), "SpyKING CIRCUS's"), options)
 
 
 def _is_result(clues: Clues) -> bool:
