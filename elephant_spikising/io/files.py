@@ -48,6 +48,7 @@ class Columns:
             unit, time = pair
             exact = isinstance(unit, tuple | list)
             units = tuple(unit or ()) if exact else () if unit is None else (unit,)
+            units = () if units == (time,) and isinstance(time, str) else units  # Both in one.
             names = (*units, time)
             if all(isinstance(x, str | int) for x in names) and len(set(names)) == len(names):
                 return cls(units, time, exact)

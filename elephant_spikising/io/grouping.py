@@ -18,7 +18,7 @@ from ..core import catalogue
 from ..core.findings import Finding, UnitId
 from ..core.messages import phrase
 from ..core.spikes import Array
-from ..recording.labels import UNSORTED, is_label_column, label_of, names_shanks
+from ..recording.labels import UNSORTED, has_usual_labels, is_label_column, names_shanks
 from .annotations import ANNOTATIONS, describe, guess_electrodes
 from .files import Columns, Options
 from .source import Unit, encode, plain_ids, rows_of
@@ -30,7 +30,7 @@ _TRIED = ("population", "probe", "shank", "region", "channel", "well")
 _WRITTEN = ("well", "", *_TRIED[:-1])
 _OF_SPIKE_OR_MOMENT = re.compile(
     r"(^|[^a-z])(amp|depth|width|height|peak|trough|energy|volt|isi|interval|pc|feat|wave|wf|"
-    r"templ|burst|phase|offset|stim|cond|state|epoch|block|lap|dose|remark|note|comment|"
+    r"templ|burst|phase|offset|stim|cond|state|epoch|lap|dose|remark|note|comment|"
     r"[xyz]($|[^a-z])|[mu\u03bc]v($|[^a-z]))"
 )
 _YES_OR_NO = {"true", "false", "yes", "no"}
@@ -70,11 +70,12 @@ class Column:
 
 @dataclass(frozen=True)
 class Grouped:
-    """Units, with the indices of each one's spikes."""
+    """Units, the indices of their spikes, and whether channels were split into units."""
 
     units: list[Unit]
     rows: list[Array]
     findings: list[Finding]
+    within_channels: bool
 
 
 def group_spikes(
@@ -92,11 +93,12 @@ def group_spikes(
     for column in ids[1:]:
         codes = _crossed(codes, column)
     exact = bool(options.columns and options.columns.exact)
+    on_channels = has_role(ids[-1].heading, "channel")
     joined, ignored = [], []
     for column in others:
         if not _split_by(codes, column).size:
             continue
-        if not exact and (column in roles or _seems_a_group(column, time.values)):
+        if not exact and (column in roles or _seems_a_group(column, time.values, on_channels)):
             joined.append(column)
             codes = _crossed(codes, column)
         else:
@@ -104,6 +106,11 @@ def group_spikes(
     options.check_count(int(codes.max(initial=0)) + 1, "units")
 
     parts = [*sorted(joined, key=lambda x: _WRITTEN.index(roles.get(x, ""))), *ids]
+    if on_channels and (inner := [x for x in joined if x not in roles]):
+        # Whatever varies within a channel names the units on it.
+        parts, roles[ids[-1]] = [*(x for x in parts if x not in inner), *inner], "channel"
+    elif joined and all(isinstance(x.name, int) for x in parts):
+        parts.sort(key=lambda x: x.name)
     rows = rows_of(codes)
     labels = [[x.coded[1][x.coded[0][own[0]]] for x in parts] for own in rows]
     names = [each[0] if len(each) == 1 else "_".join(map(str, each)) for each in labels]
@@ -125,7 +132,7 @@ def group_spikes(
         findings += catalogue.COLUMN_IGNORED.about(
             concerned, heading=column.name, remedy=remedy([column, *parts])
         )
-    return Grouped(units, rows, findings)
+    return Grouped(units, rows, findings, ids[-1] in roles)
 
 
 def check_one_clock(trial: Column, times: Array) -> None:
@@ -153,8 +160,11 @@ def _roles(columns: Sequence[Column]) -> dict[Column, str]:
 
 
 def _labels_units(column: Column) -> bool:
-    named = is_label_column(column.heading) and column.heading.lower() != "label"
-    return (named or has_role(column.heading, "unit_name")) and not column.is_measured()
+    if not (is_label_column(column.heading) or has_role(column.heading, "unit_name")):
+        return False
+    # A plain `label` may be anything.
+    vague = column.heading.lower() == "label"
+    return not column.is_measured() and (not vague or has_usual_labels(column.coded[1]))
 
 
 def _may_name_units(column: Column) -> bool:
@@ -164,17 +174,19 @@ def _may_name_units(column: Column) -> bool:
     if column.is_measured():
         return False
     values = column.coded[1]
-    if is_label_column(heading) and any(label_of(x) in ("good", "mua", "noise") for x in values):
+    if is_label_column(heading) and has_usual_labels(values):
         return False
     has_words = any(isinstance(value, str) and not is_missing(value) for value in values)
     return len(values) <= max(0.75 * len(column.values), 8 * has_words)
 
 
-def _seems_a_group(column: Column, times: Array) -> bool:
+def _seems_a_group(column: Column, times: Array, on_channels: bool) -> bool:
     codes, values = column.coded
     if len(values) > _MOST_GROUPS or not column.known.all():
         return False
-    if {str(x).lower() for x in values} <= _YES_OR_NO or has_role(column.heading, "unit"):
+    if has_role(column.heading, "unit"):
+        return on_channels  # Beside a unit's own id, it is another sorting of the same spikes.
+    if {str(x).lower() for x in values} <= _YES_OR_NO:
         return False
     in_time = codes[np.argsort(times, kind="stable")]
     return _LONGEST_TURN * int(np.sum(in_time[1:] != in_time[:-1])) >= len(times)

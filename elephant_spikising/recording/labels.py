@@ -38,6 +38,10 @@ def label_of(value: Any) -> str:
     return next((word for word in _USUAL if word in words), ",".join(words))
 
 
+def has_usual_labels(values: Sequence[Any]) -> bool:
+    return any(label_of(value) in _USUAL for value in values)
+
+
 def names_shanks(values: Sequence[Any]) -> bool:
     """Whether a column called `group` holds groups of electrodes, as in SpikeInterface."""
     words = {str(x).strip().lower() for x in values} - set(_BLANK)
@@ -90,7 +94,7 @@ def _best(columns: Mapping[str, Sequence[Any]], patterns: Sequence[str]) -> list
                 labels = [label_of(value) for value in values]
                 if any(labels) and not (pattern == "group" and names_shanks(labels)):
                     # Beside Phy's `group`, a `quality` is Kilosort's label under another name.
-                    from_phy = pattern == "group" and not set(labels).isdisjoint(_USUAL)
+                    from_phy = pattern == "group" and has_usual_labels(labels)
                     found.insert(0 if from_phy else len(found), labels)
     return found[0] if found else []
 

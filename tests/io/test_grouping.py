@@ -52,6 +52,13 @@ def test_channel_unit_and_time_with_no_header(read_content):
         )
 
 
+@pytest.mark.parametrize("heading", ["id", "sortcode"])
+def test_what_varies_within_an_electrode_is_a_sorted_unit(heading, read_content):
+    outcome = read_content(f"electrode,{heading},time\n" + ROWS.format(7, 8))
+    assert (outcome.ids, outcome.annotation("channel_id")) == (["7_1", "7_2", "8_1"], [7, 7, 8])
+    assert outcome.annotation("quality") == [None] * 3
+
+
 def test_a_faulty_first_time_is_no_title(read_content):
     content = ROWS.format(1, 2)
     with pytest.raises(ValueError, match=r"Line 1, column 3: '#DIV/0!'"):

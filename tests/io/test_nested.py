@@ -40,6 +40,13 @@ def remedies(error):
             {"units": {"u1": {"times": A, "amps": [3, 1, 2]}, "u2": {"times": B}}},
             {"u1": A, "u2": B},
         ),
+        ({"ch1": A, "ch2": B}, {"ch1": A, "ch2": B}),
+        ({"x": {"spike_times": A}, "y": {"spike_times": B}}, {"x": A, "y": B}),
+        ({"s": FLAT, "events": {"lick": A, "reward": B}}, {2: B, 7: A}),
+        (
+            {"probe0": {"u1": A, "u2": C}, "probe1": {"u1": B}},
+            {"probe0_u1": A, "probe0_u2": C, "probe1_u1": B},
+        ),
         ({"sig001a": A, "sig001b": B, "Start": 0.0}, {"sig001a": A, "sig001b": B}),
         ({"u1": A, "u2": B, "u1_amp": [1.5, 2, 3], "u2_amp": [1.5, 4]}, {"u1": A, "u2": B}),
         ({"tt1": FLAT, "tt2": FLAT}, {"tt1_2": B, "tt1_7": A, "tt2_2": B, "tt2_7": A}),
@@ -57,6 +64,8 @@ def test_the_only_candidate_is_taken(save, content, times, path, read):
     [
         ({"unit_t": cell(A, [], B, C)}, {1: A, 2: [], 3: B, 4: C}),
         ({"s": {"times": cell(A, B), "names": cell("x", "y")}}, {"x": A, "y": B}),
+        ({"s": {"timestamp": cell(A, B), "label": cell("x", "y")}}, {"x": A, "y": B}),
+        ({"spike_times": cell(A)}, {1: A}),
         ({"s": {"times": cell(A, B), "ids": [9, 4], "depth": [1.5, 2.5]}}, {4: B, 9: A}),
         ({"units": structs(ts=[A, B], id=[9, 4], rate=[1.5, 2.5])}, {4: B, 9: A}),
         (
@@ -115,6 +124,21 @@ def test_units_by_trials_are_not_taken_for_one_recording(save, path, read):
         read(path)
     assert read(path, columns=remedies(error.value)[0]).ids == ["1_1", "1_2", "2_1", "2_2"]
     assert read(path, columns="spikes/*,2").times == {"1_2": B, "2_2": C}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (cell(cell(A, B, B, A), cell(B, A, A, B)), "rows and columns"),
+        ({"time": cell(A, B), "trial": cell([1, 2, 1], [2, 2])}, "'trial' overlap"),
+        (cell({"times": A}, {"times": B}, {"times": np.eye(2)}), "3/times must be one row"),
+        (cell(A, B, "lost"), "hold no row of numbers"),
+    ],
+)
+def test_nothing_is_merged_or_dropped_in_silence(content, message, path, read):
+    savemat(path, {"spikes": content})
+    with pytest.raises(ValueError, match=message):
+        read(path)
 
 
 def test_ids_that_start_again_on_each_probe(tmp_path, read):

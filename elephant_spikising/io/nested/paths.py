@@ -24,14 +24,14 @@ _NUMBERED = re.compile(r"(\D*)\d(?:.*\d)?[A-Za-z]?((?<=\d)\D*|[\W_]\D*|)")
 
 
 def arrays_in(root: Branch, options: Options) -> dict[Route, Leaf]:
-    """Every row or column of numbers."""
+    """Every array of numbers."""
     found: dict[Route, Leaf] = {}
     waiting: list[tuple[Route, Leaf | Branch]] = [((), root)]
     for route, node in waiting:
         options.check_count(len(waiting), "arrays")
         if isinstance(node, Branch) and len(route) < _DEEPEST:
             waiting += [((*route, key), child) for key, child in node.items()]
-        elif isinstance(node, Leaf) and node.is_vector and node.dtype.kind in "iuf":
+        elif isinstance(node, Leaf) and node.dtype.kind in "iuf":
             found[route] = node
     return found
 

@@ -12,12 +12,12 @@ import numpy as np
 from ...core import catalogue
 from ...core.messages import phrase
 from ...core.spikes import Array
-from ...recording.labels import is_label_column
+from ...recording.labels import has_usual_labels
 from ..annotations import ANNOTATIONS, annotate, describe, guess_electrodes, is_descriptive
 from ..clock import SAMPLES, named_clock, samples_at
 from ..containers import Branch, Key, Leaf
 from ..files import Columns, Options
-from ..grouping import Column, group_spikes
+from ..grouping import Column, check_one_clock, group_spikes
 from ..padding import strip_blanks
 from ..source import Clock, Source, Unit, check_labels, listing, plain_ids, text, vector
 from ..tables.headings import has_role, time_clock
@@ -60,7 +60,10 @@ def _read_candidate(
 ) -> Source:
     if found.ids:
         return read_flat(root, found.routes, [found.ids], options)
-    if any(re.fullmatch(r"\d+(,\d+)+", str(key)) for key in found.routes[0]):
+    for route in select(arrays, str(found.columns.time)):
+        if not arrays[route].is_vector and not str(found.columns.time).endswith("*"):
+            _numbers(root, route, options)  # Says which unit is a matrix.
+    if _is_grid(found.routes, arrays):
         problem = (
             "The cell array has rows and columns. If either are trials, convert each on its own; "
             "if every cell is a unit, say so"
@@ -81,6 +84,18 @@ def _read_candidate(
     return source
 
 
+def _is_grid(routes: Sequence[Route], arrays: dict[Route, Leaf]) -> bool:
+    """Whether cells make a full rectangle, as units by trials do and tetrodes' units seldom."""
+    if any(re.fullmatch(r"\d+(,\d+)+", str(key)) for key in routes[0]):
+        return True
+    places = list(distinguishing(routes))
+    if {len(place) for place in places} != {2} or not all(isinstance(x, int) for x in places[0]):
+        return False
+    n_rows, n_columns = (len(set(keys)) for keys in zip(*places, strict=True))
+    n_filled = sum(arrays[route].size > 0 for route in routes)
+    return len(routes) == n_rows * n_columns and n_columns > 3 and n_filled > 0.75 * len(routes)
+
+
 def _read_given(root: Branch, columns: Columns, options: Options) -> Source:
     time, ids = str(columns.time), [str(name) for name in columns.units]
     first = re.split(r"[/.]", time.strip("/"))[0]
@@ -92,7 +107,7 @@ def _read_given(root: Branch, columns: Columns, options: Options) -> Source:
         paths = dict.fromkeys(spell(base_pattern(route)) for route in arrays)
         raise ValueError(
             phrase(
-                "{--columns} names {time!r}, but the rows of numbers there are {paths}.",
+                "{--columns} names {time!r}, but the arrays of numbers there are {paths}.",
                 time=time,
                 paths=listing(paths or root, 12),
             )
@@ -169,6 +184,7 @@ def read_trains(
     names = plain_ids("_".join(map(str, each)).replace(",", "_") for each in places)
     trains = (strip_blanks(_numbers(root, route, options)) for route in routes)
     units = [Unit(*pair) for pair in zip(names, trains, strict=True)]
+    _check_no_trials(root, routes, units, options)
     columns = _per_unit(root, routes, ids, options)
     for unit, name in zip(units, _ids(columns, ids) or names, strict=True):
         unit.id = name
@@ -186,6 +202,20 @@ def read_trains(
         layout = f"the {len(kept)} arrays that hold spikes for the units of one recording"
         source.findings.append(catalogue.NESTED_LAYOUT(layout=layout))
     return _timed(source, root, routes)
+
+
+def _check_no_trials(
+    root: Branch, routes: Sequence[Route], units: Sequence[Unit], options: Options
+) -> None:
+    """Refuse times that count from each trial's start, with the trial of each beside them."""
+    level = max((k for k, key in enumerate(routes[0]) if isinstance(key, str)), default=0)
+    home = root.at(*routes[0][:level])
+    for name in best_names(home, "trial") if isinstance(home, Branch) else []:
+        twins = [root.at(*x[:level], name, *x[level + 1 :]) for x in routes]
+        leaves = [leaf for leaf in twins if isinstance(leaf, Leaf)]
+        if [leaf.size for leaf in leaves] == [unit.times.size for unit in units]:
+            trials = np.concatenate([leaf.load(options).ravel() for leaf in leaves])
+            check_one_clock(Column(name, trials), np.concatenate([x.times for x in units]))
 
 
 def _numbers(root: Branch, route: Route, options: Options) -> Array:
@@ -252,13 +282,17 @@ def _ids(columns: dict[str, list[Any]], given: Sequence[str]) -> list[Any]:
             phrase("{--columns} names {name!r}, which has no id per unit.", name=missing[0])
         )
     if not given:
-        own = [x for x in columns if not (has_role(x, "channel") or is_label_column(x))]
+        # FieldTrip, for one, keeps its units' names in `label`.
+        own = [x for x in columns if not (has_role(x, "channel") or has_usual_labels(columns[x]))]
         complete = [x for x in own if all(map(text, columns[x]))]
         distinct = [x for x in complete if len(set(columns[x])) == len(columns[x])]
         given = best_names(distinct, "unit")[:1]
         for name in [] if given else best_names(complete, "unit"):
             columns.setdefault("unit_name", columns[name])
-    parts = zip(*(plain_ids(columns[name]) for name in given), strict=True)
+    parts = zip(
+        *(plain_ids(columns.pop(name) if name == "label" else columns[name]) for name in given),
+        strict=True,
+    )
     return plain_ids("_".join(map(str, each)) for each in parts)
 
 

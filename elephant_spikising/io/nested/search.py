@@ -44,6 +44,7 @@ def best_names(branch: Iterable[Key], role: str) -> list[str]:
 
 
 def candidates(root: Branch, arrays: dict[Route, Leaf], options: Options) -> list[Candidate]:
+    arrays = {route: leaf for route, leaf in arrays.items() if leaf.is_vector}
     groups: dict[tuple[str, ...], list[Route]] = defaultdict(list)
     for route in arrays:
         groups[base_pattern(route)].append(route)
@@ -52,17 +53,21 @@ def candidates(root: Branch, arrays: dict[Route, Leaf], options: Options) -> lis
     taken = {route[:-1] for each in found for route in each.routes}
     groups.clear()
     for route in arrays:
-        for pattern in [] if route[:-1] in taken else _patterns(route):
+        for pattern in [] if route[:-1] in taken else dict.fromkeys(_patterns(route)):
             groups[pattern].append(route)
     trains: list[Candidate] = []
     for pattern, routes in sorted(groups.items(), key=lambda item: -len(item[1])):
-        if len(routes) < 2 or any(set(routes) <= set(x.routes) for x in trains):
+        in_cells = len(pattern) < len(routes[0])
+        if (len(routes) < 2 and not in_cells) or any(set(routes) <= set(x.routes) for x in trains):
             continue
         names = [x for x in pattern if not re.fullmatch(r"\*|#|\d+", x)]
         named = bool(names) and has_role(names[-1].replace("#", ""), "time")
         leaves = [arrays[route] for route in routes]
         if any(x.size for x in leaves) and (named or _rise(pattern, leaves, options)):
             trains.append(Candidate(Columns((), spell(pattern)), routes, named=named))
+    # A group of any names, such as `events`, counts only where nothing is named as spikes.
+    if any(each.named for each in found + trains):
+        trains = [x for x in trains if x.named or not str(x.columns.time).endswith("*")]
     return found + trains
 
 
@@ -105,13 +110,15 @@ def _patterns(route: Route) -> Iterator[tuple[str, ...]]:
         listed = (above == "unit" or (last and above == "time")) and not (last and role == "time")
         free = last and not role and not families(key) and base == route
         free = free or (listed and bool(families(key) or not role))
+        has_spikes = role_of(route[-1]) == "time" and str(route[-1]).lower().startswith("sp")
+        free = free or (level == len(route) - 2 and has_spikes and base == route)
         for wild in (*["*"] * free, *families(key)):
             yield (*base[:level], wild, *base[level + 1 :])
 
 
 def _rise(pattern: tuple[str, ...], leaves: Sequence[Leaf], options: Options) -> bool:
     """Whether arrays of no telling name hold numbers like spike times."""
-    if _OTHER.search(pattern[-1]) or max(leaf.size for leaf in leaves) < 2:
+    if len(leaves) < 2 or _OTHER.search(pattern[-1]) or max(leaf.size for leaf in leaves) < 2:
         return False
     if len({leaf.size for leaf in leaves}) == 1 and leaves[0].size == 2 and "#" not in pattern[-1]:
         return False

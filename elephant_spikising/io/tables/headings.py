@@ -36,7 +36,7 @@ _ROLES = {
     "unit_name": (r"unitnames?|siunitids?", r"(original|ks|sorter)(cluster|unit)ids?"),
     "well": (rf"well{_ID}",),
     "quality": (r"quality", r"group", r"kslabel"),
-    "trial": (rf"(trial|sweep|repeat|repetition|session|recording|segment|file|plate){_ID}",),
+    "trial": (rf"(trial|sweep|repeat|repetition|session|recording|segment|block|file|plate){_ID}",),
     "time_unit": (r"(time)?units?",),
 }
 

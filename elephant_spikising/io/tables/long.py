@@ -37,7 +37,7 @@ def read_long(table: Table, ids: Sequence[int], time: int) -> Source:
     on_electrodes = "elec" in table.headings[ids[-1]].casefold()
     for unit, own in zip(grouped.units, grouped.rows, strict=True):
         _check_complete(table, unit.id, own, times, time)
-        if on_electrodes and not unit.annotations.get("quality"):
+        if on_electrodes and not (unit.annotations.get("quality") or grouped.within_channels):
             unit.annotations["quality"] = UNSORTED
         # A lone row with no time is how a long table lists a silent unit.
         if own.size == 1 and _is_blank(table.columns[time][own[0]]):
