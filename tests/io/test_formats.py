@@ -159,3 +159,14 @@ def test_known_formats_that_are_not_read_are_named(tmp_path, read, read_content)
         read(save_hdf5(tmp_path / "a.kwik", content, kwik_version=2))
     with pytest.raises(ValueError, match="Neuralynx folder"):
         read(write_text(tmp_path, {"TT1.ntt": "1\n"}))
+
+
+def test_mcs_cut_outs_stand_in_for_time_stamps(tmp_path, read):
+    kinds = [("SegmentID", "i4"), ("GroupID", "i4"), ("SourceChannelIDs", "S4")]
+    channels = np.array([(5, 0, "47")], [("ChannelID", "i4"), ("GroupID", "i4"), ("Label", "S4")])
+    stream = {"InfoSegment": np.array([(0, 0, "5")], kinds), "SourceInfoChannel": channels}
+    name = "Data/Recording_0/SegmentStream/Stream_0"
+    content = {name: stream | {"SegmentData_ts_0": [[500_000]]}}
+    with h5py.File(save_hdf5(tmp_path / "a.h5", content, McsHdf5ProtocolType="RawData"), "r+") as x:
+        x[name].attrs["DataSubType"] = "Spike"
+    assert read(tmp_path / "a.h5").times == {47: [0.5]}

@@ -14,7 +14,7 @@ from ...core.spikes import Array
 from ...recording.labels import UNSORTED
 from ..clock import named_clock
 from ..containers import load, open_hdf5
-from ..files import Columns, Options, decode_text, naming, read_many
+from ..files import Columns, Options, damaged, decode_text, naming, read_many
 from ..grouping import Column, check_one_clock
 from ..recognition import reads
 from ..source import MICROSECONDS, Clock, Source, Unit, group_rows, plain_ids, text, vector
@@ -40,13 +40,16 @@ def read_mcs(path: Path, options: Options) -> Source:
         table, key, form = _STREAMS[stream.parent.name.rpartition("/")[2]]
         options.check_count(stream[table].size, "units")
         rows = load(stream[table], options)
+        with damaged("The table of channels is damaged or incomplete"):
+            numbers, places = rows[key], _places(rows, _channels(recording, stream, options))
+            stated = {
+                (text(x["Unit"]), int(x["Exponent"])) for x in rows if table == "InfoTimeStamp"
+            }
         # A channel without spikes has a row, but no array.
-        arrays = [stream.get(form.format(number)) for number in rows[key]]
+        arrays = [stream.get(form.format(number)) for number in numbers]
         options.check_size(sum(8 * each.size for each in arrays if each is not None))
         trains = [np.zeros(0) if x is None else vector(load(x, options), x.name) for x in arrays]
-        source = Source(
-            _units(rows, key, trains, _channels(recording, stream, options)), _clock(rows)
-        )
+        source = Source(_units(numbers, places, trains), _clock(stated))
         if source.clock == MICROSECONDS and "Duration" in recording.attrs:
             source.suggest_window(0, float(np.ravel(recording.attrs["Duration"])[0]))
     return source
@@ -94,21 +97,24 @@ def _channels(recording: Any, stream: Any, options: Options) -> dict[str, tuple[
     return {str(row["ChannelID"]): (text(row["Label"]), int(row["GroupID"])) for row in rows}
 
 
-def _units(
-    rows: Array, key: str, trains: list[Array], channels: dict[str, tuple[str, int]]
-) -> list[Unit]:
+def _places(rows: Array, channels: dict[str, tuple[str, int]]) -> list[tuple[int, str]]:
+    """The group and the label of each row's channel."""
     places = []
     for row in rows:
         channel = text(row["SourceChannelIDs"])
         label, group = channels.get(channel, ("", int(row["GroupID"])))
         own = text(row["SourceChannelLabels"]) if "SourceChannelLabels" in row.dtype.names else ""
         places.append((group, own or label or channel))
+    return places
+
+
+def _units(numbers: Array, places: list[tuple[int, str]], trains: list[Array]) -> list[Unit]:
     # On a plate, a group of channels is a well, and each has the same labels.
     is_plate = len(set(places)) > len({label for _, label in places})
     uses = Counter(places)
     names = [
         f"{group}_" * is_plate + label + f"_{number}" * (uses[group, label] > 1)
-        for (group, label), number in zip(places, rows[key], strict=True)
+        for (group, label), number in zip(places, numbers, strict=True)
     ]
     units = [Unit(*pair) for pair in zip(plain_ids(names), trains, strict=True)]
     for unit, (group, label) in zip(units, places, strict=True):
@@ -117,11 +123,9 @@ def _units(
     return units
 
 
-def _clock(rows: Array) -> Clock:
-    if "Exponent" not in (rows.dtype.names or ()):
-        return MICROSECONDS
-    stated = {(text(row["Unit"]), int(row["Exponent"])) for row in rows} or {("s", -6)}
-    unit, exponent = stated.pop()
+def _clock(stated: set[tuple[str, int]]) -> Clock:
+    """From the rows' units and exponents. Cut-outs state none, and are in microseconds."""
+    unit, exponent = stated.pop() if stated else ("s", -6)
     if stated or unit != "s" or not -12 <= exponent <= 0:
         raise ValueError("The channels' times are not all in one known unit. Export them again.")
     return MICROSECONDS if exponent == -6 else Clock(f"1e{exponent} s", 10.0**-exponent)
