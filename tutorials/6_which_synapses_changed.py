@@ -42,7 +42,7 @@ for k, (gain, rate) in enumerate(zip(gains, rates, strict=True), 1):
 # Find the pairs, and look at them
 # --------------------------------
 # Search both states together. Pairs that are picked from one state owe part of their size there to
-# luck, and would seem weaker in the other.
+# luck, and would seem weaker in the other. The warning tells of the target whose rate doubles.
 
 connectivity = es.detect_synapses(spiketrains)
 plotting.plot_pair(connectivity, "P1", "I1", spiketrains=spiketrains)

@@ -29,7 +29,7 @@ class SearchedSpikes:
         self.duration, self.trains = spikes.duration, {}
         for unit, times in zip(unit_ids, spikes.trains, strict=True):
             searched = times.size if counts is None else counts[connectivity.unit_ids.index(unit)]
-            # Leaving units out may widen the shared window a little.
+            # Passing only some of the units may widen the shared window a little.
             if abs(times.size - searched) > 0.05 * searched + 2:
                 raise ValueError(
                     f"Unit {unit!r} has {times.size:,} spikes here, and {searched:,} in the "

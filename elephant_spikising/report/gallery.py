@@ -14,8 +14,9 @@ from ..plotting._counts import SearchedSpikes
 from ..result.connectivity import Connectivity, synapses_of
 from ..result.marks import fingerprint
 
-# A pair that was not called is a near miss from this probability on. The nearest few always are.
-_NEAR_MISS, _N_NEAREST = 0.1, 3
+# A pair that was not called is a near miss from this probability on; but there are at least, and at
+# most, so many, since in a dense network most pairs reach it.
+_NEAR_MISS, _N_MISSES = 0.1, (3, 100)
 # Every call and decision is shown. Other pairs are added until the data fill so many bytes.
 _MOST_BYTES = 12e6
 # Correlograms are kept to this lag, in ms.
@@ -24,7 +25,7 @@ _NUMBERS = ("probability", "log_odds", "latency_ms", "peak_ms", "transmission", 
 
 
 def gallery(connectivity: Connectivity, spiketrains: Any) -> dict[str, Any] | None:
-    """The ``data`` as JSON that is safe inside a script element, ``n_shown`` and ``n_left_out``."""
+    """The ``data``, as JSON that is safe inside a script element, and what the page says of it."""
     if connectivity.synapses is None:
         return None
     synapses, ids = synapses_of(connectivity), connectivity.unit_ids
@@ -59,18 +60,33 @@ def gallery(connectivity: Connectivity, spiketrains: Any) -> dict[str, Any] | No
     # As text, since a script's numbers cannot hold every integer.
     names = [str(unit).encode(errors="backslashreplace").decode() for unit in ids]
     units: list[dict[str, Any]] = [{"name": x, "cell": _as_text(x)} for x in names]
-    if spiketrains is not None and pairs:
-        spikes = SearchedSpikes(connectivity, spiketrains, ids)
-        for unit, entry in zip(ids, units, strict=True):
-            counts, edges = spikes.autocorrelogram(unit)
-            entry |= {"counts": counts.astype(int).tolist(), "reach": round(edges[-1])}
+    note = _add_autocorrelograms(units, connectivity, spiketrains) if pairs else ""
     head = {
         "recording": fingerprint(ids, connectivity.spike_counts),
         "lags": np.round(synapses.lags.magnitude[near], 4).tolist(),
         "units": units,
     }
     data = f'{_json(head)[:-1]},"pairs":[{",".join(pairs)}]}}'
-    return {"data": data, "n_shown": len(pairs), "n_left_out": len(table) - len(pairs)}
+    return {
+        "data": data,
+        "n_shown": len(pairs),
+        "n_left_out": len(table) - len(pairs),
+        "note": note,
+    }
+
+
+def _add_autocorrelograms(units: list[Any], connectivity: Connectivity, spiketrains: Any) -> str:
+    """Add them to the units' entries; or say why not, as other spikes may serve the diagnostics."""
+    if spiketrains is None:
+        return ""
+    try:
+        spikes = SearchedSpikes(connectivity, spiketrains, connectivity.unit_ids)
+    except ValueError as error:
+        return f"The autocorrelograms are left out. {error}"
+    for unit, entry in zip(connectivity.unit_ids, units, strict=True):
+        counts, edges = spikes.autocorrelogram(unit)
+        entry |= {"counts": counts.astype(int).tolist(), "reach": round(edges[-1])}
+    return ""
 
 
 def _chosen(table: pd.DataFrame) -> pd.DataFrame:
@@ -79,7 +95,8 @@ def _chosen(table: pd.DataFrame) -> pd.DataFrame:
         table = table.assign(decision="", automatic_status=table["status"], automatic_sign=0)
     status = table["automatic_status"]
     absent = status == "absent"
-    missed = absent & ((table["probability"] >= _NEAR_MISS) | (absent.cumsum() <= _N_NEAREST))
+    n_near = (absent & (table["probability"] >= _NEAR_MISS)).sum()
+    missed = absent & (absent.cumsum() <= np.clip(n_near, *_N_MISSES))
     table = table.assign(
         group=status.mask(missed, "near miss"),
         essential=(status == "called") | (table["decision"] != ""),

@@ -8,6 +8,7 @@ import hashlib
 import io
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -126,7 +127,7 @@ class _Units:
 
 
 def _loosely(text: str) -> str:
-    """Without apostrophes, outer spaces, and the zeros that do not change a whole number."""
-    text = text.replace("'", "").strip().strip('"')
+    """In one Unicode form, without apostrophes, outer spaces, or a whole number's idle zeros."""
+    text = unicodedata.normalize("NFC", text).replace("'", "").strip().strip('"')
     number = re.fullmatch(r"0*(\d+)(?:[.,]0{1,2})?", text)
     return number[1] if number else text

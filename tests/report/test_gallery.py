@@ -71,6 +71,12 @@ def test_every_call_is_kept_when_other_pairs_must_go(result, monkeypatch):
     assert shown["n_left_out"] == 20
 
 
+def test_other_spikes_give_no_autocorrelograms(result):
+    shown = gallery.gallery(result, [train[::2] for train in five_units()[0]])
+    assert "Pass the trains that were analysed" in shown["note"]
+    assert not any("counts" in unit for unit in json.loads(shown["data"])["units"])
+
+
 def test_two_thousand_edges_fit_in_one_small_page(result, browser, tmp_path):
     show(browser, crowded(result, 50, 2000), tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 20e6

@@ -151,6 +151,10 @@ def test_doubtful_marks_are_refused(lines, message, tmp_path):
         marks(tmp_path, f"source,target,decision,recording\n{lines}\n")
 
 
+def test_an_accent_may_be_stored_apart_from_its_letter(tmp_path):
+    assert marks(tmp_path, "source,target,decision\n7,=e\u0301,reject") == {(0, 1): -1}
+
+
 def test_methods_name_what_the_detector_was_told(result):
     told = {"synapse_covariate_names": ("tone", "speed"), "cell_types": (0.5,) * 5}
     diagnostics = replace(result.diagnostics, settings=result.diagnostics.settings | told)
