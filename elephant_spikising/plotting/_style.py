@@ -95,11 +95,11 @@ def calls_note(synapses: Synapses) -> str:
     return f"at a false-discovery rate of {100 * synapses.fdr:g}%{curated}"
 
 
-def label(unit_id: UnitId) -> str:
+def label(unit_id: UnitId, longest: int = _LONGEST_LABEL) -> str:
     """An id on one line. A long one keeps both its ends, where ids usually differ."""
     text = "".join(each if each.isprintable() else " " for each in str(unit_id))
-    half = _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
 
 
 def side_points(ax: Axes) -> tuple[float, float]:

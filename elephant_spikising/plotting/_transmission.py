@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from . import _style as style
+from ._graph import _short_names
 
 _LABELS = {"transmission": "Transmission", "gain": "Gain over baseline"}
 _NO_EFFECT = {"transmission": 0, "gain": 1}
@@ -18,6 +19,10 @@ _NO_EFFECT = {"transmission": 0, "gain": 1}
 _COLOURS = (style.INK, style.ACCENT, "#CC79A7", "#E69F00", "#56B4E9", "#999999")
 _MARKERS = "os^DvP"
 _MOST_NAMED, _MOST_CHANGES_NAMED, _LEVEL = 24, 8, 0.05
+_LONGEST_ID = 12
+
+# A title, notes, and the entries of a legend.
+_Heading = tuple[str, list[str], list[Any]]
 
 
 def plot_transmission(
@@ -62,13 +67,21 @@ def plot_transmission(
     draw = next((each for column, each in kinds.items() if column in table), _sizes)
     height = float(np.clip(1.3 + 0.15 * len(table), 1.8, 4.4)) if draw is _sizes else 3.4
     ax = style.axes(ax, (3.4, height))
-    draw(ax, table, show)
+    names, pattern = _names(table)
+    title, notes, keys = draw(ax, table.assign(pair=names), show)
+    style.set_heading(ax, title, notes + [f"Ids are {pattern}"] * bool(pattern), keys)
     return ax
 
 
-def _names(table: pd.DataFrame) -> list[str]:
+def _names(table: pd.DataFrame) -> tuple[list[str], str]:
+    """Each row's pair; and if long ids had to lose the words that they share, their pattern."""
+    ids = list(dict.fromkeys([*table["source"], *table["target"]]))
+    short, pattern = [str(unit) for unit in ids], ""
+    if max(map(len, short)) > _LONGEST_ID:
+        short, pattern = _short_names(ids)
+    name = {unit: style.label(x, _LONGEST_ID) for unit, x in zip(ids, short, strict=True)}
     pairs = zip(table["source"], table["target"], strict=True)
-    return [f"{style.label(source)} → {style.label(target)}" for source, target in pairs]
+    return [f"{name[source]} → {name[target]}" for source, target in pairs], pattern
 
 
 def _limits(table: pd.DataFrame, name: str) -> tuple[Any, Any]:
@@ -83,7 +96,7 @@ def _left_out(n: int) -> list[str]:
     return [f"{n:,} without a size left out"] * bool(n)
 
 
-def _sizes(ax: Axes, table: pd.DataFrame, show: str) -> None:
+def _sizes(ax: Axes, table: pd.DataFrame, show: str) -> _Heading:
     shown = table.dropna(subset=show).sort_values(show, kind="stable")
     rows, named = np.arange(len(shown)), len(shown) <= _MOST_NAMED
     low, high = _limits(shown, show)
@@ -95,15 +108,15 @@ def _sizes(ax: Axes, table: pd.DataFrame, show: str) -> None:
     ax.set(xlabel=_LABELS[show], ylim=(-0.7 - 0.01 * rows.size, 1.01 * rows.size - 0.3))
     ax.xaxis.set_major_locator(MaxNLocator(4))
     if named:
-        names = [each.replace(" → ", " →\n") if len(each) > 20 else each for each in _names(shown)]
+        names = [each.replace(" → ", " →\n") if len(each) > 20 else each for each in shown["pair"]]
         ax.set_yticks(rows, names, **style.PLAIN)
     else:
         ax.set(yticks=[], ylabel=f"{len(shown):,} pairs, by size")
     notes = ["With 95% intervals", *_left_out(len(table) - len(shown))]
-    style.set_heading(ax, "Synapses", notes, [])
+    return "Synapses", notes, []
 
 
-def _conditions(ax: Axes, table: pd.DataFrame, show: str) -> None:
+def _conditions(ax: Axes, table: pd.DataFrame, show: str) -> _Heading:
     before, q_value = f"reference_{show}", "gain_q_value" if show == "gain" else "q_value"
     shown, keys = table.dropna(subset=[show, before]), []
     conditions = list(shown.groupby("condition", sort=False, dropna=False))
@@ -132,7 +145,7 @@ def _conditions(ax: Axes, table: pd.DataFrame, show: str) -> None:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     changes = shown[shown[q_value] < _LEVEL]
     if len(changes) <= _MOST_CHANGES_NAMED:
-        _name_points(ax, changes[[before, show]].to_numpy(), _names(changes), span)
+        _name_points(ax, changes[[before, show]].to_numpy(), changes["pair"].tolist(), span)
     quantity, several = show.capitalize(), table["condition"].nunique() > 1
     ax.set_xlabel(f"{quantity}, {style.label(table['reference'].iloc[0])}", **style.PLAIN)
     own = "each condition" if several else style.label(table["condition"].iloc[0])
@@ -141,7 +154,7 @@ def _conditions(ax: Axes, table: pd.DataFrame, show: str) -> None:
         f"Filled: {len(changes):,} of {len(shown):,} changed, at q < {_LEVEL}",
         *_left_out(len(table) - len(shown)),
     ]
-    style.set_heading(ax, "Synapses by condition", notes, keys * several)
+    return "Synapses by condition", notes, keys * several
 
 
 def _name_points(ax: Axes, points: Any, names: list[str], span: tuple[float, float]) -> None:
@@ -168,7 +181,7 @@ def _name_points(ax: Axes, points: Any, names: list[str], span: tuple[float, flo
         ).set_in_layout(False)
 
 
-def _time_course(ax: Axes, table: pd.DataFrame, show: str) -> None:
+def _time_course(ax: Axes, table: pd.DataFrame, show: str) -> _Heading:
     unit, scale = ("min", 60) if table["stop_s"].max() - table["start_s"].min() > 600 else ("s", 1)
     # A row without a size in each gap between epochs breaks the line there.
     starts, stops = (np.unique(table[name]) for name in ("start_s", "stop_s"))
@@ -177,18 +190,18 @@ def _time_course(ax: Axes, table: pd.DataFrame, show: str) -> None:
     table = pd.concat([table.assign(x=(table["start_s"] + table["stop_s"]) / 2), breaks])
     table["x"] /= scale
     ax.set(xlabel=f"Time ({unit})", xlim=(starts[0] / scale, stops[-1] / scale))
-    _lines(ax, table.assign(place=table["x"]), show, "Synapses over time")
+    return _lines(ax, table.assign(place=table["x"]), show, "Synapses over time")
 
 
-def _by_interval(ax: Axes, table: pd.DataFrame, show: str) -> None:
+def _by_interval(ax: Axes, table: pd.DataFrame, show: str) -> _Heading:
     ax.set(xscale="log", xlabel="Source's preceding interval (ms)")
     ax.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     table = table.assign(x=table["interval_ms"], place=table["interval_start_ms"])
-    _lines(ax, table, show, "Synapses by interval")
+    return _lines(ax, table, show, "Synapses by interval")
 
 
-def _lines(ax: Axes, table: pd.DataFrame, show: str, title: str) -> None:
+def _lines(ax: Axes, table: pd.DataFrame, show: str, title: str) -> _Heading:
     """A line per pair over `x`. Rows of different pairs that belong together share a `place`."""
     pairs = [
         rows.sort_values("place") for _, rows in table.groupby(["source", "target"], sort=False)
@@ -203,7 +216,7 @@ def _lines(ax: Axes, table: pd.DataFrame, show: str, title: str) -> None:
         note = f"{len(pairs):,} pairs, and their median"
     else:
         for rows, colour, marker in zip(pairs, _COLOURS, _MARKERS, strict=False):
-            name, size = _names(rows)[0], 3 if len(rows) <= 40 else 1
+            name, size = rows["pair"].iloc[0], 3 if len(rows) <= 40 else 1
             ax.fill_between(rows["x"], *_limits(rows, show), color=colour, alpha=0.18, lw=0)
             keys += ax.plot(
                 rows["x"], rows[show], marker=marker, c=colour, lw=1, ms=size, label=name
@@ -211,4 +224,4 @@ def _lines(ax: Axes, table: pd.DataFrame, show: str, title: str) -> None:
         note = "With 95% intervals"
     ax.set_ylabel(_LABELS[show])
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    style.set_heading(ax, title, [note], keys)
+    return title, [note], keys

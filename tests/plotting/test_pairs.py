@@ -81,6 +81,13 @@ def test_each_table_is_drawn_within_a_column(kind, show):
     assert np.isin(table[show].dropna(), drawn).all()
 
 
+@pytest.mark.parametrize("kind", ["sizes", "interval"])
+def test_long_ids_fit_a_column(kind):
+    table = tables()[kind]
+    long = {end: "mouse3_probeA_shank2_" + table[end] + "_cluster" for end in ("source", "target")}
+    assert_nothing_is_clipped(plotting.plot_transmission(table.assign(**long), ax=column()))
+
+
 def test_only_changed_pairs_are_named_and_gaps_break_a_line():
     table = tables()["conditions"].assign(q_value=[0.01, 0.5])
     words = [x.get_text() for x in plotting.plot_transmission(table, ax=column()).findobj(Text)]
