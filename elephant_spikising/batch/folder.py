@@ -104,8 +104,8 @@ class ResultFolder:
     def storing(self, kept: set[str], overwrite: bool) -> Iterator[Path]:
         """A folder for new files. They then replace the outputs, of which those `kept` remain."""
         draft = self.path / _DRAFT
-        draft.mkdir()
         try:
+            draft.mkdir()
             yield draft
             for name in kept:
                 (draft / name).unlink(missing_ok=True)
@@ -115,6 +115,13 @@ class ResultFolder:
                 record.write(json.dumps(content, indent=1, sort_keys=True).encode())
             self.claim(overwrite)  # A fit is long, and files may have come meanwhile.
             os.replace(draft, self.path / _READY)
+        except OSError as error:
+            if error.errno is None:
+                raise
+            raise OSError(
+                f"Cannot write in {self.path}: {error.strerror}. What was there is unchanged. "
+                "Free some space or choose another folder, and run it again."
+            ) from error
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         self._put_in_place()
