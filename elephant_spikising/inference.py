@@ -17,7 +17,7 @@ from .recording import prepare_recording
 from .recording.covariates import Covariates
 from .result.connectivity import Connectivity
 from .screening.screen import screen
-from .synapses.detect import add_synapses, check_fdr
+from .synapses.detect import Search, add_synapses, check_fdr
 
 
 def infer_connectivity(
@@ -25,6 +25,7 @@ def infer_connectivity(
     *,
     fdr: float = 0.05,
     covariates: Any = None,
+    cell_types: Any = None,
     epochs: Any = None,
     callback: Callable[[Iteration], object] | None = None,
     n_jobs: int | None = None,
@@ -43,7 +44,11 @@ def infer_connectivity(
         One train per unit; a block's segments are trials.
     fdr : float
         The expected share of false calls among the synapses, as for `detect_synapses`.
-    covariates, epochs, callback, n_jobs, max_bins
+    covariates
+        As for `fit_spikising`. They reach both analyses.
+    cell_types
+        As for `detect_synapses`.
+    epochs, callback, n_jobs, max_bins
         As for `fit_spikising`.
     executor : concurrent.futures.Executor, optional
         Where to run the fits that choose the settings.
@@ -69,6 +74,7 @@ def infer_connectivity(
     Settings.check_names(settings)
     recording = prepare_recording(spiketrains, epochs)
     given = Covariates.of(covariates, recording.n_trials)
+    search = Search.of(recording, fdr, given, cell_types)
     check_fit(recording, Settings(**settings), max_bins)
     with use_threads(n_jobs) as threads:
         screening = screen(recording, threads)
@@ -78,6 +84,6 @@ def infer_connectivity(
         )
         fit = fit_recording(recording, shared, given, chosen, threads, callback)
         fit = replace(fit, diagnostics=replace(fit.diagnostics, selection=selection))
-        connectivity = add_synapses(recording, screening, fit, fdr, threads)
+        connectivity = add_synapses(recording, screening, fit, search, threads)
     warn_once(connectivity.diagnostics.findings)
     return connectivity

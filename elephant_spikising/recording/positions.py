@@ -11,6 +11,9 @@ import quantities as pq
 from ..core.spikes import Array
 
 _UNKNOWN = ("None", "nan", "")
+# A cell's spikes can be sorted from about this far away, in um.
+_NEAR = 50.0
+_UNITS_ON_A_TETRODE = 30
 
 
 def positions_um(annotations: Sequence[Mapping[str, Any]]) -> Array:
@@ -34,6 +37,18 @@ def sharing(annotations: Sequence[Mapping[str, Any]], *names: str) -> Array:
     group = np.array([groups.setdefault(key, len(groups)) for key in keys])
     known = np.array([str(each.get(names[-1])) not in _UNKNOWN for each in annotations])
     return (group[:, None] == group) & known
+
+
+def neighbouring(annotations: Sequence[Mapping[str, Any]]) -> Array:
+    """``[unit, unit]``: whether two units are known to lie where one cell could show in both."""
+    positions = positions_um(annotations)
+    distance = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in positions.T))
+    on_shank = sharing(annotations, "probe", "shank")
+    # Without positions, a shank with few units is taken for a tetrode or the like.
+    small_shank = on_shank & np.isnan(distance) & (on_shank.sum(axis=0) <= _UNITS_ON_A_TETRODE)
+    apart = [sharing(annotations, name) for name in ("probe", "shank")]
+    elsewhere = np.any([np.outer(x.diagonal(), x.diagonal()) & ~x for x in apart], axis=0)
+    return same_electrode(annotations) | small_shank | ((distance <= _NEAR) & ~elsewhere)
 
 
 def same_electrode(annotations: Sequence[Mapping[str, Any]]) -> Array:

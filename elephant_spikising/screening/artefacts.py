@@ -5,17 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import pdtrc
 
+from ..core import catalogue
 from ..core.spikes import Array, Spikes
 from ..core.threads import SERIAL, Threads
+from . import one_cell
 from .correlograms import aligned_bin_size, count_lags
 
-# Double counting: this share of the smaller unit's spikes, in one half millisecond about zero.
-SHARED_SPIKES = 0.03
-# A split burst: this share of a unit's spikes come just after one of another unit's.
-FOLLOWING_SPIKES = 0.8
-_REACH = 12e-3
+# What can mark two units as one cell. A pair with several marks is given the first.
+MARKS = (
+    catalogue.DOUBLE_COUNTING,
+    catalogue.DOUBLE_DETECTION,
+    catalogue.SHIFTED_DUPLICATE,
+    catalogue.SPLIT_BURST,
+)
 _LONGEST_SHADOW = 2.5e-3
 # What a shadow still lets through, as a share of the coincidences expected.
 _LEAK = 0.05
@@ -23,81 +26,64 @@ _LEAK = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Artefacts:
-    """Each matrix is ``[target, source]``.
+    """Each matrix is ``[target, source]``, and symmetric.
 
     Attributes
     ----------
-    double_counted, shadowed
-        Symmetric.
-    split
-        Where nearly all of the target's spikes follow one of the source's.
+    marks
+        0, or one more than a place in `MARKS`.
     blind
-        How long after a source spike the target could not be detected, in seconds. It is set on
-        less evidence than `shadowed`, since to allow for a shadow that is not there costs little.
+        How long before and after a spike of one the other could not be detected, in seconds. It is
+        set on less evidence than `shadowed`, since to allow for a shadow that is not there costs
+        little.
     """
 
-    double_counted: Array
-    split: Array
+    marks: Array
     shadowed: Array
     blind: Array
 
     @property
     def flagged(self) -> Array:
         """The pairs whose timing says nothing about a synapse, in either direction."""
-        return self.double_counted | self.split | self.split.T
+        return self.marks > 0
 
 
-def find_artefacts(spikes: Spikes, step: float, threads: Threads = SERIAL) -> Artefacts:
+def find_artefacts(
+    spikes: Spikes, step: float, neighbours: Array, threads: Threads = SERIAL
+) -> Artefacts:
     """Screen every pair, for spike times on a clock with this `step` (0 if there is none)."""
-    n_units, totals = spikes.n_units, spikes.counts
-    double_counted, split, shadowed = np.zeros((3, n_units, n_units), dtype=bool)
-    found = Artefacts(double_counted, split, shadowed, blind=np.zeros(split.shape))
+    n_units = spikes.n_units
+    seen = np.zeros((len(MARKS), n_units, n_units), dtype=bool)
+    evidence, blind = np.zeros((2, n_units, n_units))
+    piles = np.zeros((n_units, n_units), dtype=np.uint8)
     bin_size = aligned_bin_size(1.5e-4, step)
-    if bin_size > _LONGEST_SHADOW:
-        return found
-    correlograms = count_lags(spikes, bin_size, round(_REACH / bin_size), threads)
     # One false finding in a thousand recordings, however many pairs they have.
     level = 1e-3 / n_units**2
-    for source in range(n_units):
-        counts = correlograms.between(np.full(n_units, source), np.arange(n_units))
-        counts[source] = 0
-        smaller = np.minimum(totals, totals[source])
-        found.double_counted[:, source] = _double_counted(counts, bin_size, smaller, level)
-        found.blind[:, source], evidence = _shadow(counts, bin_size)
-        found.shadowed[:, source] = evidence > -np.log(level)
+    if bin_size <= _LONGEST_SHADOW:
+        correlograms = count_lags(spikes, bin_size, round(one_cell.REACH / bin_size), threads)
 
-        first = max(round(5e-4 / bin_size), 1)
-        middle = counts.shape[1] // 2
-        after = counts[:, middle + first :].sum(axis=1)
-        before = counts[:, : middle + 1 - first].sum(axis=1)
-        chance = np.maximum(before, totals * totals[source] * _REACH / spikes.duration)
-        suspects = (after >= FOLLOWING_SPIKES * totals) & (after > 3 * chance)
-        for target in np.flatnonzero(suspects & (pdtrc(after - 1, chance + 1) < level)):
-            share = _share_following(spikes.trains[source], spikes.trains[target])
-            found.split[target, source] = share >= FOLLOWING_SPIKES
-    found.split[found.double_counted] = False
-    return found
+        def screen(unit: int) -> None:
+            counts = correlograms.between(np.full(n_units, unit), np.arange(n_units))
+            own, counts[unit] = counts[unit].copy(), 0
+            source = one_cell.Source(spikes, unit, counts, own, bin_size, neighbours[unit], level)
+            piles[:, unit], sure = one_cell.pile_ups(source)
+            seen[:, :, unit] = (
+                one_cell.double_counted(source),
+                sure,
+                one_cell.shifted_copy(source, step),
+                one_cell.split_burst(source),
+            )
+            blind[:, unit], evidence[:, unit] = _shadow(counts, bin_size)
 
-
-def _double_counted(counts: Array, bin_size: float, smaller: Array, level: float) -> Array:
-    """Whether a window near zero holds a spike-sharp excess over the windows on both sides."""
-    half, middle = int(2.6e-4 / bin_size), counts.shape[1] // 2
-    width, farthest = 2 * half + 1, int(6e-4 / bin_size)
-    running = np.cumsum(counts, axis=1)
-
-    def window(centres: Array) -> Array:
-        return running[:, centres + half] - running[:, centres - half - 1]
-
-    centres = middle + np.arange(-farthest, farthest + 1)
-    peak = window(centres)
-    flank = np.maximum(window(centres - width), window(centres + width))
-    sharp = (peak > 3 * flank) & (peak - flank >= SHARED_SPIKES * smaller[:, None])
-    sharp[sharp] = pdtrc(peak[sharp] - 1, flank[sharp] + 1) < level
-    return sharp.any(axis=1)
+        list(threads.map(screen, range(n_units)))
+        seen[1] = one_cell.detected_twice(piles, seen[1])
+    seen |= seen.transpose(0, 2, 1)
+    marks = np.select(list(seen), list(np.arange(1, len(MARKS) + 1, dtype=np.uint8)), np.uint8(0))
+    return Artefacts(marks, (evidence > -np.log(level)) & (marks == 0), blind)
 
 
 def _shadow(counts: Array, bin_size: float) -> tuple[Array, Array]:
-    """How far a hole through lag zero reaches into positive lags, and its log likelihood ratio."""
+    """How far a hole through lag zero reaches, and its log likelihood ratio."""
     middle, reach = counts.shape[1] // 2, int(_LONGEST_SHADOW / bin_size)
     sides = np.stack([counts[:, middle:], counts[:, middle::-1]])
     expected = sides[..., reach + 1 : 3 * reach + 2].mean(axis=2).min(axis=0)
@@ -107,9 +93,13 @@ def _shadow(counts: Array, bin_size: float) -> tuple[Array, Array]:
     best = ratios.max(axis=2)
     # Inhibition empties one side only.
     evidence = np.where(best.min(axis=0) > 0, best.sum(axis=0), 0)
-    return np.where(evidence > 5, (ratios[0].argmax(axis=1) + 0.5) * bin_size, 0), evidence
-
-
-def _share_following(source: Array, target: Array) -> float:
-    latest = np.searchsorted(source, target) - 1
-    return float(np.mean((latest >= 0) & (target - source[latest] <= _REACH)))
+    ends = ratios.argmax(axis=2)
+    # It is taken to reach as far both ways, unless that would hide a peak.
+    between = (np.arange(reach + 1) > ends.min(axis=0)[:, None]) & (
+        np.arange(reach + 1) <= ends.max(axis=0)[:, None]
+    )
+    peak = (sides[..., : reach + 1].max(axis=0) * between).sum(axis=1) > (
+        1.5 * expected + 1
+    ) * between.sum(axis=1)
+    end = np.where(peak, ends.min(axis=0), ends.max(axis=0))
+    return np.where(evidence > 5, (end + 0.5) * bin_size, 0), evidence

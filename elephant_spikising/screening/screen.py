@@ -11,8 +11,10 @@ from ..core.findings import Finding, Notice
 from ..core.spikes import Array
 from ..core.threads import SERIAL, Threads
 from ..recording import Recording
-from .artefacts import Artefacts, find_artefacts
+from ..recording.positions import neighbouring
+from .artefacts import MARKS, Artefacts, find_artefacts
 from .correlograms import clock_step
+from .cycles import Cycle, find_cycles
 from .shared_input import DRIFT_RATIO, SharedInput
 
 _NOT_SINGLE = ("mua", "noise", "unsorted")
@@ -32,6 +34,7 @@ class Screening:
 
     clock_step: float
     artefacts: Artefacts
+    cycles: tuple[Cycle, ...]
     shared_input: SharedInput
     single_cells: Array
     findings: tuple[Finding, ...]
@@ -39,18 +42,26 @@ class Screening:
 
 def screen(recording: Recording, threads: Threads = SERIAL) -> Screening:
     step, shared = clock_step(recording.spikes), SharedInput.of(recording.spikes)
-    artefacts = find_artefacts(recording.spikes, step, threads)
+    artefacts = find_artefacts(recording.spikes, step, neighbouring(recording.annotations), threads)
+    cycles = find_cycles(recording.spikes, step)
     labels = [str(each.get("quality")).strip().lower() for each in recording.annotations]
     single = np.isin(labels, _NOT_SINGLE, invert=True)
     findings = (
-        *about_pairs(recording, catalogue.DOUBLE_COUNTING, np.triu(artefacts.double_counted)),
-        *about_pairs(recording, catalogue.SPLIT_BURST, artefacts.split.T),
-        *about_pairs(recording, catalogue.SHADOW, np.triu(artefacts.shadowed & ~artefacts.flagged)),
+        *(
+            finding
+            for code, notice in enumerate(MARKS, 1)
+            for finding in about_pairs(recording, notice, np.triu(artefacts.marks == code))
+        ),
+        *about_pairs(recording, catalogue.SHADOW, np.triu(artefacts.shadowed)),
+        *(
+            catalogue.PERIODIC_FIRING(recording.ids_of(x.units), frequency=x.frequency)
+            for x in cycles
+        ),
         *catalogue.DRIFT.about(recording.ids_of(shared.drifting), ratio=DRIFT_RATIO),
         *shared.findings(),
         *catalogue.NOT_SINGLE_CELLS.about(recording.ids_of(~single)),
     )
-    return Screening(step, artefacts, shared, single, findings)
+    return Screening(step, artefacts, cycles, shared, single, findings)
 
 
 def about_pairs(recording: Recording, notice: Notice, pairs: Array) -> list[Finding]:

@@ -9,14 +9,17 @@ from scipy.special import expit
 
 from ..core.spikes import Array, Spikes
 from ..core.threads import SERIAL, Threads
-from ..screening.artefacts import Artefacts
-from ..screening.correlograms import Correlograms, aligned_bin_size, count_lags, pair_row
+from ..screening.correlograms import aligned_bin_size, count_lags, pair_row
+from ..screening.screen import Screening
 from .evidence import DIP, EXCITATION, INHIBITION, PEAK
+from .mending import mended_counts
 from .network import Network
-from .shapes import shapes_for
+from .shapes import ONSETS, shapes_for
 from .sizes import measure
 from .thresholds import THRESHOLDS
+from .traits import Traits
 from .whitening import innovation_filters
+from .witnesses import shared_events
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,10 @@ class PairEvidence:
     ----------
     signs
         The more probable sign, whether or not there is a synapse.
+    times
+        ``[(onset, peak, width), target, source]``.
+    event_lags
+        The lag of a peak that shared events explain, for which its pair was left out.
     detectable
         ``[sign, target, source]``.
     counts, baseline, kernel
@@ -35,11 +42,12 @@ class PairEvidence:
 
     log_odds: Array
     signs: Array
-    latency: Array
+    times: Array
     transmission: Array
     error: Array
     detectable: Array
     type_log_odds: Array
+    event_lags: Array
     lags: Array
     counts: Array
     baseline: Array
@@ -47,10 +55,10 @@ class PairEvidence:
 
 
 def weigh_pairs(
-    spikes: Spikes, step: float, artefacts: Artefacts, threads: Threads = SERIAL
+    spikes: Spikes, screening: Screening, traits: Traits, threads: Threads = SERIAL
 ) -> PairEvidence:
-    """Fit the model to spikes on a clock with this `step`, leaving out flagged pairs."""
-    n_units, totals = spikes.n_units, spikes.counts
+    """Fit the model to some spikes, leaving out flagged pairs."""
+    n_units, totals, step = spikes.n_units, spikes.counts, screening.clock_step
     bin_size = aligned_bin_size(
         THRESHOLDS.bin_size, step if step < THRESHOLDS.coarsest_clock else 0
     )
@@ -61,24 +69,31 @@ def weigh_pairs(
     upper = np.triu_indices(n_units, 1)
     counts = correlograms.between(*upper, reach=reach)
 
-    log_odds, signs, latency, transmission, error = np.full((5, n_units, n_units), np.nan)
+    log_odds, signs, transmission, error = np.full((4, n_units, n_units), np.nan)
+    times = np.full((3, n_units, n_units), np.nan)
     detectable = np.full((2, n_units, n_units), np.nan)
     baseline, kernel = np.zeros((2, *counts.shape), dtype=np.float32)
     type_log_odds = np.zeros(n_units)
 
     units = _canonical_order(spikes)
     pairs = units[np.column_stack(np.triu_indices(units.size, 1))]
-    pairs = pairs[~artefacts.flagged[pairs[:, 0], pairs[:, 1]]]
-    if len(pairs) and step < THRESHOLDS.coarsest_clock and correlograms.exposure[reach] > 0:
+    testable = step < THRESHOLDS.coarsest_clock and longest_lag(spikes) >= THRESHOLDS.shortest_reach
+    event_lags = np.full((n_units, n_units), np.nan)
+    if testable:
+        event_lags = shared_events(spikes, correlograms, reach)
+    left_out = screening.artefacts.flagged | np.isfinite(np.fmax(event_lags, event_lags.T))
+    pairs = pairs[~left_out[*pairs.T]]
+    if len(pairs) and testable:
         filters = innovation_filters(spikes, correlograms, margin)
-        mended = _mended_counts(correlograms, pairs, artefacts.blind)
+        mended, hidden, cyclic = mended_counts(spikes, correlograms, pairs, screening)
         exposure = correlograms.exposure[np.abs(np.arange(-reach, reach + 1))]
         del correlograms
         rank = np.zeros(n_units, dtype=np.int64)
         rank[units] = np.arange(units.size)
-        network = Network(shapes, rank[pairs], mended, filters[units], totals[units])
+        network = Network(
+            shapes, rank[pairs], mended, hidden, filters[units], totals[units], traits.select(units)
+        )
         network.fit(threads)
-        sizes = measure(network, threads)
 
         sides = pairs[:, ::-1], pairs
         joint = network.log_factors + np.log(network.odds)
@@ -86,16 +101,18 @@ def weigh_pairs(
         log_odds[sides] = np.logaddexp(joint[..., EXCITATION], joint[..., INHIBITION]) - otherwise
         excitatory = joint[..., EXCITATION] >= joint[..., INHIBITION]
         signs[sides] = np.where(excitatory, 1, -1)
-        latency[sides] = (
-            np.where(excitatory, network.onsets[..., EXCITATION], network.onsets[..., INHIBITION])
-            / 1e3
-        )
-        latency[expit(log_odds) < THRESHOLDS.has_latency] = np.nan
+        by_sign = np.moveaxis(network.times, (2, 3), (0, 1))
+        times[:, *sides] = np.where(excitatory, by_sign[EXCITATION], by_sign[INHIBITION]) / 1e3
+        times[:, expit(log_odds) < THRESHOLDS.has_latency] = np.nan
+        network.isolate(threads)
+        sizes = measure(network, threads)
         transmission[sides], error[sides] = sizes.transmission, sizes.error
         detectable[:, *sides] = np.moveaxis(sizes.detectable, 2, 0)
-        type_log_odds[units] = network.type_log_odds
+        type_log_odds[units] = network.wiring.type_log_odds
 
         rows, backward = pair_row(pairs[:, 0], pairs[:, 1], n_units), pairs[:, 0] > pairs[:, 1]
+        for row, excess in cyclic.items():
+            sizes.baseline[row] = np.maximum(sizes.baseline[row] + excess[network.window], 0)
         del network, mended
         for stored, fitted in ((baseline, sizes.baseline), (kernel, sizes.kernel)):
             fitted[backward] = fitted[backward, ::-1]
@@ -104,9 +121,15 @@ def weigh_pairs(
     unfitted = ~baseline.any(axis=1)
     baseline[unfitted] = counts[unfitted].mean(axis=1, keepdims=True)
     return PairEvidence(
-        *(log_odds, signs, latency, transmission, error, detectable, type_log_odds),
+        *(log_odds, signs, times, transmission, error, detectable, type_log_odds, event_lags),
         *(bin_size * np.arange(-reach, reach + 1), counts, baseline, kernel),
     )
+
+
+def longest_lag(spikes: Spikes) -> float:
+    """The longest lag, up to the latest onset, that fits inside its epoch half of the time."""
+    lengths, lags = np.diff(spikes.epochs), np.linspace(0, ONSETS[-1] / 1e3, 49)
+    return float(lags[np.maximum(lengths - lags, 0).sum(axis=0) >= lengths.sum() / 2].max())
 
 
 def call_edges(log_odds: Array, fdr: float) -> Array:
@@ -127,18 +150,3 @@ def _canonical_order(spikes: Spikes) -> Array:
     usable = np.flatnonzero(spikes.counts >= 2)
     order = sorted(usable, key=lambda unit: (trains[unit].size, *trains[unit][:20]))
     return np.array(order, dtype=np.int64)
-
-
-def _mended_counts(correlograms: Correlograms, pairs: Array, blind: Array) -> Array:
-    """The counts as they would be without the ends of epochs, and without a sorter's shadow."""
-    counts = correlograms.between(*pairs.T).astype(np.float32)
-    bins = np.arange(counts.shape[1]) - counts.shape[1] // 2
-    counts /= np.maximum(correlograms.exposure[np.abs(bins)], 0.05)
-    lags, half = bins * correlograms.bin_size, correlograms.bin_size / 2
-    after, before = blind[pairs[:, 1], pairs[:, 0]], blind[pairs[:, 0], pairs[:, 1]]
-    flank = (lags > 2.5e-3) & (lags < 8e-3)
-    for row in np.flatnonzero(after):
-        hidden = (lags - half < after[row]) & (lags + half > -before[row])
-        level = min(counts[row, flank].mean(), counts[row, flank[::-1]].mean())
-        counts[row, hidden] = np.maximum(counts[row, hidden], level)
-    return counts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -11,24 +11,30 @@ import quantities as pq
 from scipy.special import expit
 
 from ..core import catalogue
-from ..core.findings import Finding, warn_once
+from ..core.findings import Finding, UnitId, warn_once
 from ..core.spikes import Array
 from ..core.threads import Threads, use_threads
 from ..recording import Recording, prepare_recording
+from ..recording.covariates import Covariates
 from ..recording.flaws import MIN_SPIKES
 from ..recording.prepare import check_pairs
 from ..result.connectivity import Connectivity, check_result, describe_recording
 from ..result.diagnostics import Diagnostics, library_versions
 from ..result.synapses import Synapses, pack_curves
+from ..screening.artefacts import MARKS
 from ..screening.screen import Screening, screen
-from .analysis import PairEvidence, call_edges, weigh_pairs
+from .analysis import PairEvidence, call_edges, longest_lag, weigh_pairs
 from .sequences import in_sequence
+from .shapes import ONSETS
+from .stimuli import without_locked_spikes
 from .thresholds import THRESHOLDS
+from .traits import Traits, stated_types
 
 # The findings that a search for synapses makes afresh, as another may have covered other epochs.
 _RENEWED = (
-    *("double_counting", "split_burst", "shadow", "drift", "shared_input", "not_single_cells"),
-    *("coarse_clock", "mixed_signs", "fixed_sequence"),
+    *(mark.kind for mark in MARKS),
+    *("shadow", "periodic_firing", "drift", "shared_input", "not_single_cells", "coarse_clock"),
+    *("mixed_signs", "fixed_sequence", "stimulus_locked", "short_epochs"),
 )
 
 
@@ -37,6 +43,8 @@ def detect_synapses(
     connectivity: Connectivity | None = None,
     *,
     fdr: float = 0.05,
+    covariates: Any = None,
+    cell_types: Any = None,
     epochs: Any = None,
     n_jobs: int | None = None,
 ) -> Connectivity:
@@ -56,6 +64,13 @@ def detect_synapses(
     fdr : float
         The expected share of false calls, at most. It does not cover a hidden common source
         that mimics a synapse. A pair more probably false than true is never called.
+    covariates : list of neo.Event or neo.AnalogSignal, optional
+        As for `fit_spikising`. Spikes that are sharply locked to an event, or to a step or the
+        phase of a signal, are no evidence.
+    cell_types : sequence or mapping, optional
+        Each unit's probability of being excitatory, as from its waveform: in the order of
+        `spiketrains`, or by id; NaN if unknown. It is trusted as far as the synapses bear it out,
+        and never gives a type by itself.
     epochs : neo.Epoch or start and stop pairs, optional
         The times to analyse; by default, those of `connectivity`. No lag crosses between them.
     n_jobs : int, optional
@@ -74,18 +89,19 @@ def detect_synapses(
     """
     check_fdr(fdr)
     known: tuple[Finding, ...] = ()
-    if connectivity is None:
-        recording = prepare_recording(spiketrains, epochs)
-    else:
+    if connectivity is not None:
         check_result(connectivity)
         epochs = connectivity.diagnostics.settings["epochs"] if epochs is None else epochs
-        recording = prepare_recording(spiketrains, epochs).matched_to(connectivity.unit_ids)
         known = connectivity.diagnostics.findings
+    recording = prepare_recording(spiketrains, epochs)
+    search = Search.of(recording, fdr, Covariates.of(covariates, recording.n_trials), cell_types)
+    if connectivity is not None:
+        recording = recording.matched_to(connectivity.unit_ids)
     check_pairs(recording)
     # Nothing of an earlier result without a fit outlasts a new search.
     base = connectivity if connectivity and connectivity.parameters else _unfitted(recording)
     with use_threads(n_jobs) as threads:
-        result = add_synapses(recording, screen(recording, threads), base, fdr, threads)
+        result = add_synapses(recording, screen(recording, threads), base, search, threads)
     warn_once([finding for finding in result.diagnostics.findings if finding not in known])
     return result
 
@@ -94,6 +110,24 @@ def check_fdr(fdr: Any) -> None:
     """Refuse a rate that is not one, before any long work."""
     if not isinstance(fdr, Real) or not 0 < float(fdr) < 1:
         raise ValueError(f"fdr must be a share between 0 and 1, such as 0.05, not {fdr!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The options of a search for synapses, checked."""
+
+    fdr: float
+    covariates: Covariates
+    cell_types: dict[UnitId, float]
+
+    @classmethod
+    def of(
+        cls, recording: Recording, fdr: float, covariates: Covariates, cell_types: Any
+    ) -> Search:
+        starts = recording.clock_starts
+        stops = starts + np.diff(recording.spikes.epochs)[:, 0]
+        covariates.check_events(starts, stops, recording.trial_of_epoch)
+        return cls(float(fdr), covariates, stated_types(cell_types, recording.unit_ids))
 
 
 def _unfitted(recording: Recording) -> Connectivity:
@@ -109,17 +143,24 @@ def add_synapses(
     recording: Recording,
     screening: Screening,
     connectivity: Connectivity,
-    fdr: float,
+    search: Search,
     threads: Threads,
 ) -> Connectivity:
     """`detect_synapses` for a recording in the result's order. It gives no warning."""
-    synapses, found = _find_synapses(recording, screening, fdr, threads)
+    synapses, found = _find_synapses(recording, screening, search, threads)
     diagnostics = connectivity.diagnostics
     outdated = _RENEWED if connectivity.synapses else ()
     kept = [finding for finding in diagnostics.findings if finding.kind not in outdated]
     kinds = {finding.kind for finding in kept}
     kept += [finding for finding in (*recording.findings, *found) if finding.kind not in kinds]
-    settings = {"fdr": float(fdr), "synapse_epochs": recording.requested_epochs}
+    settings = {
+        "fdr": search.fdr,
+        "synapse_epochs": recording.requested_epochs,
+        "synapse_covariate_names": search.covariates.names,
+        "cell_types": tuple(map(search.cell_types.get, recording.unit_ids))
+        if search.cell_types
+        else None,
+    }
     diagnostics = replace(
         diagnostics,
         findings=tuple(kept),
@@ -129,43 +170,54 @@ def add_synapses(
 
 
 def _find_synapses(
-    recording: Recording, screening: Screening, fdr: float, threads: Threads
+    recording: Recording, screening: Screening, search: Search, threads: Threads
 ) -> tuple[Synapses, list[Finding]]:
     """The synapses of a recording, and the findings that bear on them."""
     step, artefacts, single = screening.clock_step, screening.artefacts, screening.single_cells
-    evidence = weigh_pairs(recording.spikes, step, artefacts, threads)
+    spikes, fdr = without_locked_spikes(recording, search.covariates), search.fdr
+    locked = recording.spikes.counts - spikes.counts
+    stated = np.array([search.cell_types.get(unit, np.nan) for unit in recording.unit_ids])
+    evidence = weigh_pairs(
+        spikes, screening, Traits.of(spikes, recording.annotations, stated), threads
+    )
     excites = call_edges(evidence.log_odds, fdr) & (evidence.signs > 0)
-    sequenced = in_sequence(excites, evidence.latency)
+    after_events = np.isfinite(evidence.event_lags)
+    sequenced = in_sequence(excites | after_events, np.fmax(evidence.times[1], evidence.event_lags))
     withheld = np.outer(sequenced, sequenced) & ~np.eye(len(sequenced), dtype=bool)
-    for matrix in (evidence.log_odds, evidence.transmission, evidence.error, evidence.latency):
+    for matrix in (evidence.log_odds, evidence.transmission, evidence.error, *evidence.times):
         matrix[withheld] = np.nan
+    withheld = (withheld | after_events | after_events.T) & ~artefacts.flagged
+    flags = np.where(withheld, np.uint8(len(MARKS) + 1), artefacts.marks)
     signs = np.where(call_edges(evidence.log_odds, fdr), evidence.signs, 0).astype(np.int8)
     sends = np.isfinite(evidence.log_odds).any(axis=0)
     types, mixed = _types(evidence, signs)
 
+    reach = round(1e3 * longest_lag(spikes), 1)
     findings = [
         *screening.findings,
         *[catalogue.COARSE_CLOCK(step=1e3 * step)] * (step >= THRESHOLDS.coarsest_clock),
         *catalogue.MIXED_SIGNS.about(recording.ids_of(mixed & single)),
-        *catalogue.FIXED_SEQUENCE.about(recording.ids_of(sequenced)),
+        *catalogue.FIXED_SEQUENCE.about(recording.ids_of(withheld.any(axis=0))),
+        *catalogue.STIMULUS_LOCKED.about(recording.ids_of(locked > 0), n=locked.sum()),
+        *[catalogue.SHORT_EPOCHS(lag=reach)] * bool(reach < ONSETS[-1]),
     ]
 
     synapses = Synapses(
         unit_ids=recording.unit_ids,
-        fdr=float(fdr),
+        fdr=fdr,
         log_odds_matrix=evidence.log_odds,
         sign_matrix=signs,
         transmission_matrix=evidence.transmission,
         transmission_error_matrix=evidence.error,
-        latency_matrix=1e3 * evidence.latency * pq.ms,
+        latency_matrix=1e3 * evidence.times[0] * pq.ms,
+        peak_matrix=1e3 * evidence.times[1] * pq.ms,
+        width_matrix=1e3 * evidence.times[2] * pq.ms,
         detectable_excitation_matrix=evidence.detectable[0],
         detectable_inhibition_matrix=evidence.detectable[1],
-        flagged_matrix=artefacts.flagged | withheld,
+        flagged_matrix=flags > 0,
         uncertain_matrix=(evidence.log_odds > 0) & (signs == 0),
-        _flags=np.select([artefacts.double_counted, artefacts.flagged, withheld], [1, 2, 3]).astype(
-            np.uint8
-        ),
-        _flag_names=("", "double_counting", "split_burst", "fixed_sequence"),
+        _flags=flags,
+        _flag_names=("", *(each.kind for each in (*MARKS, catalogue.FIXED_SEQUENCE))),
         excitatory_probability=np.where(single & sends, expit(evidence.type_log_odds), np.nan),
         types=(types * (single & ~sequenced)).astype(np.int8),
         lags=1e3 * evidence.lags * pq.ms,

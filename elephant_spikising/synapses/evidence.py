@@ -23,13 +23,15 @@ SYNAPSES, BUMPS, NEGATIVE = slice(EXCITATION, PEAK), slice(PEAK, None), slice(IN
 SIGNS = np.array([1, -1, 1, -1])
 
 # A size is the relative change in the square root of the count, at the top of the feature.
-SIZES = np.geomspace(0.015, 6, 60)
+SIZES = np.geomspace(0.015, 125, 90)
 # No template is exact. This share of a feature's energy counts as noise, or else the slightest
 # misfit would decide between a kernel and a bump once counts are high.
 MISFIT = 1 / 200
+# The share of a feature that the best template is taken to catch.
+_CAUGHT = 0.95
 
 _Z_LIMIT, _Z_STEP, _N_Z = 16.0, 0.125, 257
-_LOG_S_FIRST, _LOG_S_STEP, _N_S = -2.0, 0.1, 90
+_LOG_S_FIRST, _LOG_S_STEP, _N_S = -3.0, 0.1, 100
 N_CELLS = _N_Z * _N_S
 _FINE = 512
 _GAIN = np.exp(0.5 * ((np.arange(int(_Z_LIMIT * _FINE) + 1) + 0.5) / _FINE) ** 2)
@@ -114,6 +116,7 @@ class Evidence:
 def weigh(
     curves: Array,
     log_heights: Array,
+    doubts: Array,
     odds: Array,
     shapes: Shapes,
     baselines: Baselines,
@@ -123,9 +126,10 @@ def weigh(
 ) -> Evidence:
     """Weigh the positive lags of ``curves[side, lag]``.
 
-    ``log_heights[side, template]`` is the log height of a feature of size 1, and
-    ``odds[side, kind]`` the prior odds of each kind against nothing. The features expected in each
-    cell of the table are added to ``cells[kind, cell]``, where a side counts ``weights[side]``.
+    ``log_heights[side, template]`` is the log height of a feature of size 1, and `doubts` the
+    standard deviation that errors in what was taken off the curve add to its score.
+    ``odds[side, kind]`` are the prior odds of each kind against nothing. The features expected in
+    each cell of the table are added to ``cells[kind, cell]``; a side counts ``weights[side]``.
     """
     n_sides, (n_baselines, n_templates) = len(curves), baselines.information.shape
     curves = (curves - curves.mean(axis=1, keepdims=True)).astype(np.float32)
@@ -152,6 +156,7 @@ def weigh(
         np.log(baselines.information),
         log_fits,
         np.ascontiguousarray(log_heights, dtype=np.float32),
+        np.ascontiguousarray(doubts, dtype=np.float32),
         odds,
         shapes.n_kernels,
         MISFIT,
@@ -172,6 +177,7 @@ def _weigh(
     log_information: Array,
     log_fits: Array,
     log_heights: Array,
+    doubts: Array,
     odds: Array,
     n_kernels: int,
     misfit: float,
@@ -187,6 +193,7 @@ def _weigh(
     energy = np.empty(n_baselines)
     cell = np.empty((n_baselines, n_templates), dtype=np.uint32)
     fine = np.empty(n_templates, dtype=np.uint32)
+    roots, log_gains = np.empty(n_templates, np.float32), np.empty(n_templates, np.float32)
     mass = np.empty((n_baselines, n_templates, 2))
     totals = np.empty((n_baselines, 4))
     bounds = (0, n_kernels, n_templates)
@@ -195,15 +202,17 @@ def _weigh(
         for b in range(n_baselines):
             row = row_of[side, b]
             energy[b] = _largest_square(overlaps[row], errors[b]) if row >= 0 else -np.inf
-        # The strongest feature sets the extra noise, even if a template catches only 80% of it.
-        strongest = np.argmax(log_fits[side] + log_baselines + energy / 2 / 0.8)
+        # The strongest feature sets the extra noise, even if a template misses a little of it.
+        strongest = np.argmax(log_fits[side] + log_baselines + energy / 2 / _CAUGHT)
         trust = 1 / (1 + misfit * energy[strongest])
-        root, log_root = np.float32(np.sqrt(trust)), np.float32(0.5 * np.log(trust))
-        log_weights = trust * log_fits[side] + log_baselines
+        for t in range(n_templates):
+            roots[t] = 1 / np.sqrt(np.float32(1 / trust) + doubts[side, t] ** 2)
+            log_gains[t] = log_heights[side, t] + np.log(roots[t]) - np.float32(_LOG_S_FIRST)
+        log_weights = np.where(energy < 0, -np.inf, trust * log_fits[side] + log_baselines)
         weights = np.exp(log_weights - log_weights.max())
         # A baseline is skipped if even its best feature leaves it far behind.
         best = log_weights + trust * energy / 2
-        kept = np.flatnonzero(((best > best.max() - 5) | (weights > 0.03)) & (energy >= 0))
+        kept = np.flatnonzero((best > best.max() - 5) | (weights > 0.03))
 
         totals[:] = 0
         for b in kept:
@@ -211,9 +220,8 @@ def _weigh(
                 overlaps[row_of[side, b]],
                 errors[b],
                 log_information[b],
-                log_heights[side],
-                root,
-                log_root,
+                log_gains,
+                roots,
                 cell[b],
                 fine,
             )
@@ -242,7 +250,7 @@ def _weigh(
                 for t in range(np.uint64(bounds[family]), np.uint64(bounds[family + 1])):
                     if mass[b, t, sign] > 1e-4 * totals[b, kind]:
                         part = mass[b, t, sign] * share
-                        height = score[family, cell[b, t], sign] * errors[b, t] / root
+                        height = score[family, cell[b, t], sign] * errors[b, t] / roots[t]
                         templates[side, sign, t] += part
                         heights[side, sign, t] += part * height
                         cells[kind, cell[b, t]] += part * multiplicity[side]
@@ -263,17 +271,16 @@ def _locate(
     overlaps: Array,
     errors: Array,
     log_information: Array,
-    log_heights: Array,
-    root: np.float32,
-    log_root: np.float32,
+    log_gains: Array,
+    roots: Array,
     cell: Array,
     fine: Array,
 ) -> None:
     """Find each template's cell in the table of sizes, and its place in the table of gains."""
     single = np.float32
     for t in range(overlaps.size):
-        z = min(max(overlaps[t] * errors[t] * root, single(-_Z_LIMIT)), single(_Z_LIMIT))
-        log_s = log_information[t] + log_heights[t] + log_root - single(_LOG_S_FIRST)
+        z = min(max(overlaps[t] * errors[t] * roots[t], single(-_Z_LIMIT)), single(_Z_LIMIT))
+        log_s = log_information[t] + log_gains[t]
         row = min(max(log_s * single(1 / _LOG_S_STEP) + single(0.5), single(0)), single(_N_S - 1))
         column = (z + single(_Z_LIMIT)) * single(1 / _Z_STEP) + single(0.5)
         cell[t] = np.int32(row) * _N_Z + np.int32(column)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,12 +11,14 @@ import numpy as np
 from ..core.progress import progress_bar
 from ..core.spikes import Array
 from ..core.threads import Threads
-from .evidence import DIP, N_CELLS, SYNAPSES, Evidence, Prior, weigh
+from .evidence import BUMPS, DIP, INHIBITION, N_CELLS, SYNAPSES, Evidence, Prior, weigh
 from .paths import driven_counts, indirect_counts
-from .population import DEFAULT_RATES, FEW_PAIRS, Population, learn_wiring, own_covariance
-from .shapes import BASELINES, N_BASELINES, ONSETS, Shapes
+from .population import FEW_PAIRS, Population, own_covariance
+from .shapes import BASELINES, N_BASELINES, Shapes, kernels
 from .thresholds import SAMPLE, THRESHOLDS, schedule
+from .traits import Traits
 from .whitening import smoothed, stabilise, whiten
+from .wiring import DEFAULT_RATES, Wiring
 
 _BLOCK = 64
 
@@ -35,6 +38,13 @@ def in_counts(heights: Array, levels: Array) -> Array:
     return np.maximum(np.sqrt(levels) + heights / 2, 0) ** 2 - levels
 
 
+def _medians(values: Array, weights: Array) -> Array:
+    """The median of `values` under each row of `weights`."""
+    order = np.argsort(values, kind="stable")
+    below = weights[:, order].cumsum(axis=1)
+    return values[order[(below < below[:, -1:] / 2).sum(axis=1)]]
+
+
 class Network:
     """The state of the fit. The source of side s of pair p is unit ``pairs[p, s]``.
 
@@ -51,13 +61,20 @@ class Network:
         ``[pair, side, lag]``: the posterior mean of each side's feature, seen from its source.
     log_factors, odds, kinds
         ``[pair, side, kind]``: log Bayes factors, prior odds and posterior probabilities.
-    onsets, area_spread
-        ``[pair, side, sign]``: a synapse's median onset, and the relative variance that doubt
-        about its shape adds to its size.
+    times, area_spread
+        ``[pair, side, sign]``: a synapse's median onset, peak and width, along a last axis; and
+        the relative variance that doubt about its shape adds to its size.
     """
 
     def __init__(
-        self, shapes: Shapes, pairs: Array, counts: Array, filters: Array, spike_counts: Array
+        self,
+        shapes: Shapes,
+        pairs: Array,
+        counts: Array,
+        hidden: Array,
+        filters: Array,
+        spike_counts: Array,
+        traits: Traits,
     ) -> None:
         self.shapes, self.pairs, self.counts, self.filters = shapes, pairs, counts, filters
         self.spike_counts = spike_counts
@@ -69,14 +86,15 @@ class Network:
             curves[rows] = whiten(stabilise(counts[rows]), *filters[pairs[rows].T])
         levels = smoothed(counts[:, self.window], 10 / shapes.bin_size)
         self.levels = levels = np.maximum(levels, 0.5 / curves.shape[1])
-        # Pairs with about as many counts share their matrices.
-        self.octaves = np.rint(np.log2(levels.mean(axis=1))).astype(int)
+        # Pairs with about as many counts, and the same lags missing, share their matrices.
+        octaves = np.rint(np.log2(levels.mean(axis=1))).astype(int)
+        self._keys, self.groups = np.unique([octaves, hidden], axis=1, return_inverse=True)
         self._set_baselines(np.zeros((curves.shape[1],) * 2))
-        self.population = Population.default()
-        self.type_log_odds = np.zeros(spike_counts.size)
-        self.odds = np.tile(DEFAULT_RATES, (n_pairs, 2, 1))
+        self.population, self._describes = Population.default(), False
+        self.wiring = Wiring(pairs.ravel(), pairs[:, ::-1].ravel(), traits)
+        self.odds = self.wiring.odds.reshape(-1, 2, 4)
         self.log_factors, self.kinds = np.zeros((2, n_pairs, 2, 4))
-        self.onsets, self.area_spread = np.zeros((2, n_pairs, 2, 2))
+        self.times, self.area_spread = np.zeros((n_pairs, 2, 2, 3)), np.zeros((n_pairs, 2, 2))
         self.kernels, self.bumps = np.zeros((2, n_pairs, 2, curves.shape[1]), dtype=np.float32)
         self.baseline_weights = np.zeros((n_pairs, 2, N_BASELINES), dtype=np.float32)
         self.baseline_weights[..., BASELINES.index(((0.3, 30, np.inf), (0.1, 10, np.inf)))] = 1
@@ -95,36 +113,47 @@ class Network:
                 if step.learns_baselines:
                     self._learn_own_baselines()
                 weights = np.ones(len(self.pairs)) if step.weighs_all else self._sample(step.number)
+                self._describes = step is rounds[-1]
                 self._learn(weights, threads)
                 if step.learns_rates:
                     self._learn_wiring()
                 if step.seeds_rates and len(self.pairs) > FEW_PAIRS:
                     self._seed_rates()
                 bar.update()
+        self._check_dips()
 
     def blocks(self, chosen: Array | bool = True) -> Iterator[Array]:
-        """Indices of pairs, a few at a time and each time from one octave."""
-        for octave in self.baselines:
-            rows = np.flatnonzero(chosen & (self.octaves == octave))
+        """Indices of pairs, a few at a time and each time from one group."""
+        for group in range(len(self.baselines)):
+            rows = np.flatnonzero(chosen & (self.groups == group))
             yield from (rows[start : start + _BLOCK] for start in range(0, rows.size, _BLOCK))
 
-    def residual(self, rows: Array, curves: Array) -> Array:
+    def residual(self, rows: Array, curves: Array, extra_noise: Array | None = None) -> Array:
         """What each pair's most probable baseline leaves of ``curves[pair, ..., lag]``."""
         # A side without a feature sees the other's misfit as roughness, so it counts less.
         weight = self.kinds[rows].sum(axis=2, keepdims=True) + 0.01
         best = (weight * self.baseline_weights[rows]).sum(axis=1).argmax(axis=1)
-        precision = self.baselines[self.octaves[rows[0]]].precision
+        precision = self.baselines[self.groups[rows[0]]].precision
         left = (curves - curves.mean(axis=-1, keepdims=True)).astype(np.float32)
-        for baseline in np.unique(best):
+        noisy = np.zeros(rows.size, dtype=bool) if extra_noise is None else extra_noise > 1
+        for row in np.flatnonzero(noisy):
+            level = self.levels[rows[row]].mean() / (1 + np.asarray(extra_noise)[row])
+            left[row] = self.shapes.detrended(left[row], best[row], level)
+        best[noisy] = -1
+        for baseline in np.unique(best[~noisy]):
             part = left[best == baseline]
             product = part.reshape(-1, part.shape[-1]) @ precision[baseline]
             left[best == baseline] = product.reshape(part.shape)
         return left
 
     def _set_baselines(self, covariance: Array) -> None:
-        octaves = np.unique(self.octaves)
-        baselines = self.shapes.baselines(2.0**octaves, covariance)
-        self.baselines = dict(zip(octaves, baselines, strict=True))
+        shapes, octaves = self.shapes, np.unique(self._keys[0])
+        whole = dict(zip(octaves, shapes.baselines(2.0**octaves, covariance), strict=True))
+        bins = np.abs(np.arange(shapes.lags.size) - shapes.lags.size // 2)
+        self.baselines = [
+            whole[octave].without(bins < hidden, shapes.templates)
+            for octave, hidden in self._keys.T
+        ]
 
     def _learn_own_baselines(self) -> None:
         probable = self.kinds[..., SYNAPSES].sum(axis=2, keepdims=True) > THRESHOLDS.probable
@@ -138,9 +167,58 @@ class Network:
         self.odds[..., scarce] = np.maximum(self.odds[..., scarce], THRESHOLDS.seed_odds)
 
     def _learn_wiring(self) -> None:
-        factors = self.log_factors.reshape(-1, 4)
-        wiring = learn_wiring(factors, self.pairs.ravel(), self.spike_counts.size)
-        self.odds, self.type_log_odds = wiring.odds.reshape(-1, 2, 4), wiring.type_log_odds
+        self.wiring.learn(self.log_factors.reshape(-1, 4))
+
+    def _check_dips(self) -> None:
+        """Require of a brief dip at the foot of a peak of synchrony that it go below what follows.
+
+        Otherwise it would rest on the guess that the peak is broader than it looks.
+        """
+        _, peak, width = self.times[..., INHIBITION, :].transpose(2, 0, 1)
+        rows, sides = np.nonzero(peak + width / 2 < 1e3 * THRESHOLDS.foot)
+        curves, lags = facing(self.curves[rows], sides), self.shapes.lags
+        distance = (lags - peak[rows, sides, None]) / np.maximum(width[rows, sides, None], 1.5)
+
+        def mean(window: Array) -> tuple[Array, Array]:
+            n_bins = np.maximum(window.sum(axis=-1), 1)
+            return (curves * window).sum(axis=1) / n_bins, 1 / n_bins
+
+        def score(higher: tuple[Array, Array], lower: tuple[Array, Array]) -> Array:
+            return (higher[0] - lower[0]) / np.sqrt(higher[1] + lower[1])
+
+        after = mean((distance > 1) & (distance < 3.5))
+        at_a_foot = score(mean(np.abs(lags) < 0.8), after) > THRESHOLDS.plain_peak
+        depth = score(after, mean(np.abs(distance) <= 0.5)).clip(0)
+        where = rows[at_a_foot], sides[at_a_foot], INHIBITION
+        # The bound on a Bayes factor that a score gives, were the dip's size known beforehand.
+        bumps = (np.exp(self.log_factors.clip(None, 300)) * self.odds)[..., BUMPS].sum(axis=2)
+        most = depth[at_a_foot] ** 2 / 2 - 1 + np.log1p(bumps[where[:2]])
+        self.log_factors[where] = np.minimum(self.log_factors[where], most)
+        self.kinds[where] *= most > 1
+        self._learn_wiring()
+
+    def isolate(self, threads: Threads) -> None:
+        """Refit the curves that hold anything as if each pair had been recorded alone.
+
+        A probable synapse is taken as given. Its size then owes nothing to the other units.
+        """
+        sharp = np.abs(self.expected - smoothed(self.expected, 3 / self.shapes.bin_size))
+        chosen = (self.kinds.sum(axis=2).max(axis=1) > 0.2) | (sharp.max(axis=1) > 1)
+        given = self.kinds[..., SYNAPSES] > THRESHOLDS.probable
+        self.odds = np.tile(DEFAULT_RATES, (chosen.size, 2, 1))
+        self.odds[given.any(axis=2)] = 1e-100
+        self.odds[..., SYNAPSES][given] = 1e6
+        self.expected[chosen] = 0
+        default = Population.default()
+        generic = default.baselines * np.where(np.arange(N_BASELINES) < len(BASELINES), 1, 1e-100)
+        self.kernels[chosen] = self.bumps[chosen] = 0
+        prior = replace(self.population, baselines=generic, bumps=default.bumps).prior(self.shapes)
+        # Where both sides hold a feature, each is weighed again once the other is known.
+        for _ in range(2):
+            list(
+                threads.map(partial(self._weigh, prior, np.ones(chosen.size)), self.blocks(chosen))
+            )
+            chosen &= (self.kinds.sum(axis=2) > 0.1).all(axis=1)
 
     def _sample(self, turn: int) -> Array:
         """How many pairs each stands for in this round; most for none. Features are preferred."""
@@ -169,12 +247,18 @@ class Network:
         log_heights = np.log(4 * self.levels[rows]) / 2
         for sides in (self.leading[rows], 1 - self.leading[rows]):
             opposite = (self.kernels[rows, 1 - sides] + self.bumps[rows, 1 - sides])[:, ::-1]
+            echoes = facing(self._echoes(rows, 1 - sides), sides)
+            unsure = THRESHOLDS.feature_doubt * np.abs(
+                opposite - smoothed(opposite, 3 / shapes.bin_size)
+            )
+            unsure += THRESHOLDS.echo_doubt * np.sqrt(smoothed(echoes**2, 5 / shapes.bin_size))
             found = weigh(
-                facing(curves, sides) - opposite,
+                facing(curves, sides) - opposite - echoes,
                 facing(log_heights, sides).take(shapes.tops, axis=1),
+                unsure @ shapes.directions,
                 self.odds[rows, sides],
                 shapes,
-                self.baselines[self.octaves[rows[0]]],
+                self.baselines[self.groups[rows[0]]],
                 prior,
                 weights[rows],
                 cells,
@@ -185,18 +269,18 @@ class Network:
             self.kernels[rows, sides] = heights[:, :n] @ shapes.templates[:n]
             self.bumps[rows, sides] = heights[:, n:] @ shapes.templates[n:]
             templates += np.tensordot(weights[rows].astype(np.float32), found.templates, 1).T
-            self._describe(rows, sides, found)
+            if self._describes:
+                self._describe(rows, sides, found)
         return weights[rows] @ self.baseline_weights[rows].mean(axis=1), templates, cells
 
     def _describe(self, rows: Array, sides: Array, found: Evidence) -> None:
         n = self.shapes.n_kernels
-        self.onsets[rows, sides] = np.nan
+        self.times[rows, sides] = np.nan
         which, signs = np.nonzero(found.kinds[:, SYNAPSES] > 0.005)
         where = rows[which], sides[which], signs
         posterior = found.templates[which, signs, :n].astype(np.float64)
-        by_onset = posterior.reshape(which.size, ONSETS.size, n // ONSETS.size).sum(axis=2)
-        below = (by_onset.cumsum(axis=1) - by_onset / 2) / by_onset.sum(axis=1, keepdims=True)
-        self.onsets[where] = [np.interp(0.5, each, ONSETS) for each in below]
+        for k, values in enumerate(kernels()[:3]):
+            self.times[*where, k] = _medians(values, posterior)
         areas = found.heights[which, signs, :n] * self.shapes.templates[:n].sum(axis=1)
         squares = (areas**2 / (posterior + 1e-30)).sum(axis=1) * posterior.sum(axis=1)
         self.area_spread[where] = np.maximum(squares / areas.sum(axis=1) ** 2 - 1, 0)
@@ -249,3 +333,15 @@ class Network:
             change = (weighted * (self.curves[rows] - expected)).sum(axis=1)
             change /= (weighted * path).sum(axis=1) + spread**-2
             self.expected[rows] += change.clip(-2 * spread, 2 * spread)[:, None] * path
+
+    def _echoes(self, rows: Array, sides: Array) -> Array:
+        """What the filters leave of a peak's echoes, because they act on the root of the counts."""
+        echoes = np.zeros((rows.size, self.curves.shape[1]), dtype=np.float32)
+        levels, peaks = self.levels[rows], facing(self.kernels[rows, sides], sides).clip(0)
+        lost = peaks**2 / (4 * np.sqrt(levels))
+        large = lost.max(axis=1) > 1
+        if large.any():
+            filters, margin = self.filters[self.pairs[rows[large]].T], self.window.start
+            padded = np.pad(lost[large], ((0, 0), (margin, margin)))
+            echoes[large] = lost[large] - whiten(padded, *filters / filters[..., :1])
+        return echoes

@@ -10,26 +10,21 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from ..core.spikes import Array
-from .evidence import BUMPS, NEGATIVE, SIZES, SYNAPSES, Prior, size_counts
-from .shapes import BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes
+from .evidence import NEGATIVE, SIGNS, SIZES, Prior, size_counts
+from .shapes import BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes, kernels
 
 DEFAULT_WORTH = 3.0
-DEFAULT_RATES = np.array([0.01, 0.01, 0.002, 0.001])
-DEFAULT_RATE_WORTH = 50.0
 DEFAULT_LOG_SIZE = np.log([0.45, 0.35, 0.15, 0.15])
 DEFAULT_SIZE_SPREAD = np.array([1.0, 0.9, 0.8, 0.8])
-# How much rarer a synapse of the wrong sign is, for a source of either type.
-DALE_EXCEPTIONS = 0.02
-# Past this, pairs would be called for being pairs, and not for their own evidence.
-MAX_RATE = 0.35
+# The share of peaks, from synapses and from hidden cells, that may be of any height.
+LARGE_SHARE = np.array([[0.05], [0.005]])
 # What pairs share in shape is learned only from the pairs beyond this many.
 FEW_PAIRS = 30
 # Bumps are centred on lag zero, give or take one of these (ms); infinity stands for the difference
 # of two synaptic lags. So bumps can lie late only where synapses do, and cannot displace them all.
-BUMP_SPREADS = np.array([0.2, 1.0, 2.5, np.inf])
+BUMP_SPREADS = np.array([0.2, 0.5, 1.0, 2.5, np.inf])
 
 
 def _normalised(weights: Array, axis: int = -1) -> Array:
@@ -60,6 +55,19 @@ def _log_normal(centre: Array, spread: Array | float) -> Array:
     return _normalised(weights)
 
 
+def _default_sizes() -> Array:
+    """A driver's peak can be thousands of times its baseline, so excitation has a long tail."""
+    sizes = _log_normal(DEFAULT_LOG_SIZE, DEFAULT_SIZE_SPREAD)
+    sizes[SIGNS > 0] += LARGE_SHARE * _normalised(SIZES > 1)
+    return _normalised(sizes)
+
+
+def _kernel_prior(onsets: Array, forms: Array) -> Array:
+    """``[..., kernel]``."""
+    each = kernels()
+    return _normalised(onsets[..., each.onset_class] * forms[..., each.form] * each.share)
+
+
 def _bump_families(shapes: Shapes, onsets: Array, forms: Array) -> Array:
     """``[family, bump]``: where unrecorded cells put bumps of one width.
 
@@ -70,7 +78,7 @@ def _bump_families(shapes: Shapes, onsets: Array, forms: Array) -> Array:
     centre, width, spacing = shapes.bumps.T
     room = spacing * np.where(centre == 0, 0.5, 1)
     half_ms = np.rint(2 * shapes.lags[shapes.tops[: shapes.n_kernels]]).astype(int)
-    one_synapse = np.bincount(half_ms, np.outer(onsets, forms).ravel())
+    one_synapse = np.bincount(half_ms, _kernel_prior(onsets, forms))
 
     def density(by_half_ms: Array) -> Array:
         distance = (centre[:, None] - np.arange(by_half_ms.size) / 2) / spacing[:, None]
@@ -84,8 +92,8 @@ def _bump_families(shapes: Shapes, onsets: Array, forms: Array) -> Array:
         common = _normalised(
             own * (fork if spread == np.inf else np.exp(-0.5 * (centre / spread) ** 2))
         )
-        # Synchrony that is exact does not come through synapses, and implies no chains.
-        share = 0 if spread == BUMP_SPREADS[0] else 2 / 3
+        # Exact synchrony, and a sorter's spikes beside zero, do not come through synapses.
+        share = 0 if spread < 0.5 or (spread == 0.5 and each == BUMP_WIDTHS[0]) else 2 / 3
         families.append((1 - share) * common + share * _normalised(own * chain))
     return np.array(families)
 
@@ -117,28 +125,29 @@ class Population:
             np.tile(_DEFAULT_ONSETS, (2, 1)),
             np.tile(_DEFAULT_FORMS, (2, 1)),
             np.tile(_DEFAULT_BUMPS, (2, 1)),
-            _log_normal(DEFAULT_LOG_SIZE, DEFAULT_SIZE_SPREAD),
+            _default_sizes(),
         )
 
     def prior(self, shapes: Shapes) -> Prior:
-        kernels = (self.onsets[:, :, None] * self.forms[:, None]).reshape(2, -1)
-        templates = np.hstack(
-            [kernels, self.bumps @ _bump_families(shapes, self.onsets[0], self.forms[0])]
-        )
+        bumps = self.bumps @ _bump_families(shapes, self.onsets[0], self.forms[0])
+        templates = np.hstack([_kernel_prior(self.onsets, self.forms), bumps])
         return Prior.tabulate(self.baselines, np.ascontiguousarray(templates.T), self.sizes)
 
     def usual_kernels(self, shapes: Shapes) -> Array:
         """``[sign, lag]``: the kernel of median onset and average form, with an area of 1."""
-        kernels = shapes.templates[: shapes.n_kernels].reshape(ONSETS.size, len(KERNEL_FORMS), -1)
         median = (self.onsets.cumsum(axis=1) < 0.5).sum(axis=1)
-        return np.einsum("sf,sfl->sl", self.forms, _normalised(kernels[median]))
+        weights = _kernel_prior(np.eye(ONSETS.size)[median], self.forms)
+        return weights @ _normalised(shapes.templates[: shapes.n_kernels])
 
     def updated(
         self, shapes: Shapes, baselines: Array, templates: Array, cells: Array
     ) -> Population:
         """The M-step, from the expected numbers of each baseline, template and cell."""
         default = Population.default()
-        kernels = templates[: shapes.n_kernels].T.reshape(2, ONSETS.size, -1)
+        onsets, forms = (
+            np.array([np.bincount(places, each) for each in templates[: shapes.n_kernels].T])
+            for places in (kernels().onset_class, kernels().form)
+        )
         families = _bump_families(shapes, self.onsets[0], self.forms[0])
         bumps = templates[shapes.n_kernels :].T / (self.bumps @ families + 1e-300)
 
@@ -151,8 +160,8 @@ class Population:
 
         return Population(
             _blended(baselines, default.baselines),
-            _blended(kernels.sum(axis=2), default.onsets),
-            _blended(kernels.sum(axis=1), default.forms),
+            _blended(onsets, default.onsets),
+            _blended(forms, default.forms),
             _blended(self.bumps * (bumps @ families.T), default.bumps),
             sizes,
         )
@@ -183,57 +192,3 @@ def own_covariance(curves: Array, levels: Array, shapes: Shapes) -> Array:
         values, vectors = np.linalg.eigh((covariance + mirror @ covariance @ mirror) / 2)
         covariance = (vectors * np.maximum(values, 0)) @ vectors.T
     return basis.T @ covariance @ basis * max(1 - FEW_PAIRS / len(curves), 0)
-
-
-@dataclass(frozen=True, eq=False)
-class Wiring:
-    """The Dale hierarchy: a source has a type, which sets the sign of nearly all its synapses.
-
-    Attributes
-    ----------
-    odds
-        ``[side, kind]``: the prior odds against nothing, given the source's other sides.
-    type_log_odds
-        ``[unit]``: the posterior log odds that it is excitatory.
-    """
-
-    odds: Array
-    type_log_odds: Array
-
-
-def learn_wiring(log_factors: Array, sources: Array, n_units: int) -> Wiring:
-    """Learn by EM the rate of each kind of feature and the type of each source."""
-    factors = np.exp(np.minimum(log_factors, 300))
-    signs = np.array([[1, DALE_EXCEPTIONS], [DALE_EXCEPTIONS, 1]]) / (1 + DALE_EXCEPTIONS)
-    synapse = signs @ factors[:, SYNAPSES].T
-    synapse_rates, bump_rates = 2 * DEFAULT_RATES[SYNAPSES], DEFAULT_RATES[BUMPS]
-    fractions = np.array([0.5, 0.5])
-    for _ in range(40):
-        bumps = factors[:, BUMPS] @ bump_rates
-        other = 1 - bump_rates.sum() + bumps
-        with_synapse = synapse_rates[:, None] * synapse
-        likelihood = (1 - synapse_rates[:, None]) * other + with_synapse
-        logs = np.log(likelihood)
-        log_types = np.log(fractions)[:, None] + [np.bincount(sources, x, n_units) for x in logs]
-        types = softmax(log_types, axis=0)
-        membership = types[:, sources]
-        found = membership * with_synapse / likelihood
-        numbers = (
-            np.maximum(found.sum(axis=1) - 2, 0) + DEFAULT_RATE_WORTH * DEFAULT_RATES[SYNAPSES]
-        )
-        synapse_rates = numbers / (membership.sum(axis=1) + DEFAULT_RATE_WORTH / 2)
-        synapse_rates = np.minimum(synapse_rates, MAX_RATE)
-        free = 1 - found.sum(axis=0)
-        numbers = np.maximum(bump_rates * ((free / other) @ factors[:, BUMPS]) - 2, 0)
-        numbers += DEFAULT_RATE_WORTH * DEFAULT_RATES[BUMPS]
-        bump_rates = numbers / (free.sum() + DEFAULT_RATE_WORTH)
-        fractions = _normalised(types.sum(axis=1) + 2)
-
-    # A side's own evidence is left out of its prior, or it would count twice.
-    cavity = log_types[:, sources] - logs
-    cavity = np.exp(cavity - logsumexp(cavity, axis=0)).T
-    nothing = (1 - cavity @ synapse_rates) * (1 - bump_rates.sum())
-    odds = np.empty_like(factors)
-    odds[:, SYNAPSES] = (cavity * synapse_rates) @ signs / nothing[:, None]
-    odds[:, BUMPS] = bump_rates / (1 - bump_rates.sum())
-    return Wiring(odds, log_types[0] - log_types[1])

@@ -7,7 +7,7 @@ from scipy.special import bdtrc
 
 from ..core.spikes import Array
 
-# Onsets are known to about this, in seconds.
+# Lags are known to about this, in seconds.
 _SLACK = 0.5e-3
 # At most this share of chains has a slow shortcut by chance, even where wiring is dense.
 _CHANCE = 0.15

@@ -6,8 +6,9 @@ Times in this file are in milliseconds.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +23,16 @@ KERNEL_FORMS = np.array(
         *product([0.25, 0.6, 1.3], [0.4, 0.9, 1.8, 3.2, 5.5, 10.0], [0.0]),
         *[(0.05, 0.1, 0.0), (0.15, 0.1, 0.9), (0.35, 0.1, 1.4), (0.7, 0.1, 2.8)],
         *[(0.1, 0.2, 3.0), (0.2, 0.5, 5.5), (0.2, 1.0, 10.0)],
+        *[(0.12, 0.12, 0.3), (0.2, 0.25, 0.5), (0.35, 0.3, 0.7)],
     ]
 )
+# A form whose rise and decay add up to less than this is also tried midway between two onsets.
+_SHARP = 1.3
+# A spike cannot cross a synapse and fire its target sooner. An earlier peak is synchrony.
+EARLIEST_PEAK = 0.85
 BUMP_WIDTHS = np.array([0.3, 0.6, 1.2, 2.0, 3.2, 5.0])
+# How far from lag zero each can lie. What has crossed two synapses is not both sharp and late.
+_BUMP_REACHES = np.array([0.75, 9.6, 19.2, 32, 32, 32])
 # A baseline is a constant plus Gaussian processes, each given by its size relative to that
 # constant, its correlation length, and how far from lag zero it reaches.
 _SLOW = [(0.03, 30, np.inf), (0.3, 30, np.inf)]
@@ -41,6 +49,33 @@ BASELINES = [(), *product(_SLOW, _FAST)]
 # Further baselines vary as the recording's own curves do, times one of these.
 OWN_SCALES = (0.5, 1.0, 2.0)
 N_BASELINES = len(BASELINES) + len(OWN_SCALES)
+
+
+class Kernels(NamedTuple):
+    """Each kernel's times, and its places in `ONSETS` and `KERNEL_FORMS` with its share of both."""
+
+    onset: Array
+    peak: Array
+    width: Array
+    onset_class: Array
+    form: Array
+    share: Array
+
+
+@cache
+def kernels() -> Kernels:
+    """The candidates for a synapse. A width is the full one at half of the height."""
+    rows = []
+    for form, (time, integral) in enumerate(_cumulative_kernels()):
+        density = np.diff(integral)
+        top = time[1:][density > density.max() / 2]
+        peak = time[1:][density > 0.95 * density.max()].mean()
+        shifts = (0, 0.5) if KERNEL_FORMS[form, :2].sum() < _SHARP else (0,)
+        for (place, step), shift in product(enumerate(np.gradient(ONSETS)), shifts):
+            onset = ONSETS[place] + shift * step
+            if onset + peak >= EARLIEST_PEAK:
+                rows.append((onset, onset + peak, np.ptp(top), place, form, 1 / len(shifts)))
+    return Kernels(*map(np.array, zip(*sorted(rows), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +96,21 @@ class Baselines:
     log_scale: Array
     information: Array
 
+    def without(self, hidden: Array, templates: Array) -> Baselines:
+        """The same with some lags missing: their counts are integrated out."""
+        if not hidden.any():
+            return self
+        columns = self.precision[:, :, hidden].astype(np.float64)
+        root = np.linalg.cholesky(columns[:, hidden])
+        lost = np.linalg.solve(root, columns.transpose(0, 2, 1)).astype(np.float32)
+        precision = self.precision - lost.transpose(0, 2, 1) @ lost
+        precision[:, hidden] = precision[:, :, hidden] = 0
+        precision[np.abs(precision) < 1e-12] = 0
+        log_scale = self.log_scale - np.log(np.einsum("bkk->bk", root)).sum(axis=1)
+        left = self.information**2 - ((lost @ templates.T) ** 2).sum(axis=1)
+        # The floor lies above the rounding error, for a template that is wholly hidden.
+        return Baselines(precision, log_scale, np.sqrt(np.maximum(left, 1e-3)))
+
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
@@ -75,7 +125,7 @@ class Shapes:
 
     @property
     def n_kernels(self) -> int:
-        return ONSETS.size * len(KERNEL_FORMS)
+        return kernels().onset.size
 
     @cached_property
     def bumps(self) -> Array:
@@ -84,21 +134,26 @@ class Shapes:
         return np.array(
             [
                 (centre, width, spacing)
-                for width, spacing in zip(BUMP_WIDTHS, spacings, strict=True)
-                for centre in np.arange(0, min(16 * width, 32), spacing)
+                for width, reach, spacing in zip(BUMP_WIDTHS, _BUMP_REACHES, spacings, strict=True)
+                for centre in np.arange(0, reach, spacing)
             ]
         )
 
     @cached_property
     def templates(self) -> Array:
-        """``[template, lag]``: the kernels, by onset and then by form; then the bumps."""
+        """``[template, lag]``: the kernels, and then the bumps."""
         edges = np.append(self.lags, self.lags[-1] + self.bin_size) - self.bin_size / 2
-        forms = [_cumulative_kernel(*form) for form in KERNEL_FORMS]
-        cumulative = [np.interp(edges - onset, *form) for onset, form in product(ONSETS, forms)]
+        starts = zip(kernels().onset, kernels().form, strict=True)
+        cumulative = [np.interp(edges - onset, *_cumulative_kernels()[k]) for onset, k in starts]
         cumulative += [_cumulative_bump((edges - at) / width) for at, width, _ in self.bumps]
         templates = np.diff(cumulative)
         templates /= templates.max(axis=1, keepdims=True)
         return np.where(templates > 1e-4, templates, 0).astype(np.float32)
+
+    @cached_property
+    def directions(self) -> Array:
+        """``[lag, template]``: the templates, each of length 1."""
+        return np.ascontiguousarray(self.templates.T / np.linalg.norm(self.templates, axis=1))
 
     @cached_property
     def tops(self) -> Array:
@@ -134,6 +189,13 @@ class Shapes:
         terms = np.exp(-0.5 * ((self.lags - knots) / np.gradient(knots, axis=0)) ** 2)
         return np.linalg.qr((terms - terms.mean(axis=1, keepdims=True)).T)[0].T
 
+    def detrended(self, curve: Array, baseline: int, level: float) -> Array:
+        """What one baseline leaves of a curve with `level` counts in the average bin."""
+        values, vectors = (
+            each[baseline if baseline < len(BASELINES) else 0] for each in self._spectra
+        )
+        return vectors @ (curve @ vectors / (1 + 4 * level * values))
+
     def baselines(self, levels: Array, own_covariance: Array) -> list[Baselines]:
         """The baselines of correlograms with each of `levels` counts in the average bin."""
         own = np.linalg.eigh(100 + np.multiply.outer(np.square(OWN_SCALES), own_covariance))
@@ -150,6 +212,11 @@ class Shapes:
             information = np.sqrt(overlaps @ inverse[:, :, None])[..., 0]
             found.append(Baselines(precision, -0.5 * np.log(variances).sum(axis=1), information))
         return found
+
+
+@cache
+def _cumulative_kernels() -> list[tuple[Array, Array]]:
+    return [_cumulative_kernel(*form) for form in KERNEL_FORMS]
 
 
 def _cumulative_kernel(rise: float, decay: float, box: float) -> tuple[Array, Array]:

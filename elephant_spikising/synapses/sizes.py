@@ -15,6 +15,9 @@ from .network import Network, facing, in_counts, joined
 from .thresholds import THRESHOLDS
 from .whitening import smoothed, whiten
 
+# The share of a peak's height by which the counts beside it may stray.
+_PEAK_MISFIT = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Sizes:
@@ -79,8 +82,7 @@ def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes:
     # Dividing out the source's autocorrelation leaves the response to a single spike.
     response = whiten(facing(counts, sides), filters[sources], filters[sources])
     opposite = network.kernels[rows, 1 - side] + network.bumps[rows, 1 - side]
-    others = facing(network.expected[rows], sides) + opposite[:, ::-1]
-    response -= in_counts(others, levels)
+    response -= in_counts(facing(network.expected[rows], sides) + opposite[:, ::-1], levels)
 
     candidates = np.concatenate([shape[:, None], np.tile(usual, (rows.size, 1, 1))], axis=1)
     # The pair's baselines are symmetric in lag, so they serve either side.
@@ -90,7 +92,9 @@ def _measure_side(network: Network, usual: Array, rows: Array, side: int, sizes:
     extra = (estimator * response).sum(axis=1)
     # Where the signal is ample, a plain sum over the kernel's span replaces trust in its shape.
     span = maximum_filter1d(shape > 0.02 * shape.max(axis=1, keepdims=True), 3).astype(np.float32)
-    summer = network.residual(rows, span)
+    # The baseline is stiffer beside a large peak, or it would follow the refractory dips there.
+    misfit = (_PEAK_MISFIT * extra * shape.max(axis=1)) ** 2 / levels.mean(axis=1)
+    summer = network.residual(rows, span, extra_noise=misfit)
     summer /= (summer * span).sum(axis=1, keepdims=True) / span.sum(axis=1, keepdims=True)
     energy = extra**2 * information[:, 0] / np.maximum(levels.mean(axis=1), 1)
     ample = (probability * energy / (energy + THRESHOLDS.ample_score**2))[:, None]

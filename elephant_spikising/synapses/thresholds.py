@@ -1,6 +1,7 @@
 """The detector's thresholds and its schedule of rounds, each with its reason.
 
-The priors, which a recording can overrule, are in `population`; the candidates in `shapes`.
+The priors, which a recording can overrule, are in `population` and `wiring`.
+The candidates are in `shapes`.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ class Thresholds:
     bin_size: float = 0.5e-3
     # On a coarser grid of times, one step holds a synapse's whole delay and rise.
     coarsest_clock: float = 2.6e-3
+    # Epochs in which few lags this long fit leave no baseline beside a synapse.
+    shortest_reach: float = 4e-3
     # How much of a unit's own past is filtered out: its refractory period and a burst.
     memory: float = 20e-3
     # A synapse this probable predicts paths. Leaving a real one out costs more than a false one.
@@ -27,6 +30,9 @@ class Thresholds:
     has_latency: float = 0.05
     # A feature this probable counts as found, when the schedule asks whether a kind is scarce.
     found: float = 0.9
+    # A dip that is over by this lag lies at the foot of any peak at zero with this score.
+    foot: float = 4e-3
+    plain_peak: float = 3.0
     # A type is a claim about a cell, so it needs more than even odds.
     typed: float = 0.9
     # Only edges this sure may contradict a type.
@@ -35,6 +41,9 @@ class Thresholds:
     majority: float = 2 / 3
     # The standard deviation of one pair's path weight about that of all pairs.
     path_spread: float = 0.25
+    # The sharp part of the other side's feature, and its echoes, are known to within these shares.
+    feature_doubt: float = 0.2
+    echo_doubt: float = 0.5
     # A synapse is called about four times in five once it stands this many standard errors out.
     detectable_score: float = 5.0
     # Past this score the counts suffice, and a plain sum replaces trust in the kernel's shape.

@@ -21,7 +21,7 @@ NARROW, NARROW_SHARE = 0.6, 0.3
 
 def smoothed(curves: Array, width: float) -> Array:
     """``[pair, lag]`` averaged by a Gaussian `width` bins wide, reflected at the ends."""
-    return curves.astype(np.float32, copy=False) @ _smoother(curves.shape[1], width)
+    return curves.astype(np.float32, copy=False) @ _smoother(curves.shape[-1], width)
 
 
 @lru_cache(maxsize=32)

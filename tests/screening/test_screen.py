@@ -9,6 +9,7 @@ from elephant_spikising.core.spikes import Spikes
 from elephant_spikising.recording import prepare_recording
 from elephant_spikising.screening.artefacts import find_artefacts
 from elephant_spikising.screening.correlograms import clock_step
+from elephant_spikising.screening.screen import screen
 
 
 def poisson(seed, n_units, rate=10):
@@ -91,7 +92,7 @@ def test_not_single_cells(quality, units):
 )
 def test_double_counting_in_real_recordings(real_data, path, pair, flagged):
     recording = prepare_recording(es.read_spiketrains(real_data / "recordings" / path))
-    artefacts = find_artefacts(recording.spikes, clock_step(recording.spikes))
+    artefacts = screen(recording).artefacts
     assert artefacts.flagged[*map(recording.unit_ids.index, pair)] == flagged
 
 
@@ -99,4 +100,4 @@ def test_double_counting_on_the_linear_track(real_data):
     path = real_data / "recordings/mat_linear_track/spikes.mat"
     tetrode = scipy.io.loadmat(path, squeeze_me=True, struct_as_record=False)["spikes"][9]
     spikes = Spikes((tetrode[13].time, tetrode[19].time), np.array([[4397, 6366.0]]))
-    assert find_artefacts(spikes, clock_step(spikes)).double_counted[0, 1]
+    assert find_artefacts(spikes, clock_step(spikes), np.zeros((2, 2), bool)).marks[0, 1] == 1

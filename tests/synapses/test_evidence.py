@@ -31,7 +31,7 @@ def test_bayes_factors_equal_the_plain_sum_over_every_candidate(height, monkeypa
     log_heights = np.full((1, len(templates)), np.log(2 * np.sqrt(level)))
     cells, odds = np.zeros((4, evidence.N_CELLS)), np.full((1, 4), 0.1)
     found = evidence.weigh(
-        curve[None], log_heights, odds, shapes, baselines, prior, np.ones(1), cells
+        curve[None], log_heights, 0 * log_heights, odds, shapes, baselines, prior, np.ones(1), cells
     )
 
     precision, curve = baselines.precision.astype(float), curve - curve.mean()

@@ -1,24 +1,8 @@
 import numpy as np
-import pytest
 
 from elephant_spikising.synapses.analysis import call_edges
-from elephant_spikising.synapses.population import learn_wiring, own_covariance
+from elephant_spikising.synapses.population import own_covariance
 from elephant_spikising.synapses.shapes import shapes_for
-
-
-def test_rates_and_types_are_learned_and_probabilities_are_calibrated():
-    rng, n_units = np.random.default_rng(0), 120
-    sources = np.repeat(np.arange(n_units), n_units)
-    types = np.where(np.arange(n_units) % 4, 1, -1)
-    present = rng.random(sources.size) < np.where(types > 0, 0.1, 0.2)[sources]
-    scores = rng.normal(3 * present * types[sources])
-    log_factors = np.column_stack([3 * scores - 4.5, -3 * scores - 4.5, np.zeros((len(scores), 2))])
-    wiring = learn_wiring(log_factors, sources, n_units)
-    np.testing.assert_array_equal(np.sign(wiring.type_log_odds), types)
-    assert wiring.odds[types[sources] > 0, 0].mean() == pytest.approx(1 / 9, rel=0.12)
-    assert wiring.odds[types[sources] < 0, 1].mean() == pytest.approx(1 / 4, rel=0.12)
-    called = call_edges(np.log((wiring.odds * np.exp(log_factors))[:, :2].sum(axis=1)), 0.05)
-    assert np.mean(~present[called]) == pytest.approx(0.05, abs=0.02)
 
 
 def test_the_covariance_of_baselines_is_recovered_despite_a_few_large_peaks():

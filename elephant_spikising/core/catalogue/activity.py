@@ -9,17 +9,47 @@ DOUBLE_COUNTING = Notice(
     "its own.",
     "Merge the units, or drop one.",
 )
+DOUBLE_DETECTION = Notice(
+    "double_detection",
+    "Units {pairs}: their lags pile up just where the detector's dead time ends, as when one spike "
+    "is detected twice. Such a pair is flagged and gets no synapse.",
+    "Compare the waveforms, and lengthen the dead time or drop the echo.",
+)
+SHIFTED_DUPLICATE = Notice(
+    "shifted_duplicate",
+    "Units {pairs}: one repeats spikes of the other at a lag that is exact to a sample, as when a "
+    "late part of a waveform is sorted as a unit. Such a pair is flagged and gets no synapse.",
+    "Compare the waveforms, and drop the copy.",
+)
 SPLIT_BURST = Notice(
     "split_burst",
-    "Units {pairs}: may be one cell whose bursts were split, as nearly every spike of the second "
-    "follows one of the first. Timing cannot tell this from a synapse, so such a pair is flagged "
+    "Units {pairs}: may be one cell whose bursts were split, as the spikes of one follow the "
+    "other's as a cell's own do. Timing cannot tell this from a synapse, so such a pair is flagged "
     "and gets none.",
     "Compare the waveforms.",
 )
 SHADOW = Notice(
     "shadow",
     "Units {pairs}: hardly ever fire within a millisecond or so of each other, as when a sorter "
-    "misses spikes that overlap. Those lags are not counted as inhibition.",
+    "misses spikes that overlap. Those lags are treated as missing.",
+)
+PERIODIC_FIRING = Notice(
+    "periodic_firing",
+    "{units}: fire in step with an exact cycle of {frequency:.4g} Hz, as from mains hum or a "
+    "screen's refresh. What repeats with each cycle is no evidence of a synapse, but couplings "
+    "may reflect it.",
+    "Check the waveforms for noise that was sorted as spikes.",
+)
+STIMULUS_LOCKED = Notice(
+    "stimulus_locked",
+    "{units}: fire sharply locked to the covariates. The {n:,} spikes that this accounts for were "
+    "left out of the search for synapses, and of its correlograms.",
+)
+SHORT_EPOCHS = Notice(
+    "short_epochs",
+    "The epochs are so short that few lags over {lag:.3g} ms fit inside them, so later effects "
+    "were not tested and earlier ones only weakly.",
+    "Use longer {--epochs}, or join those that touch.",
 )
 DRIFT = Notice(
     "drift",
@@ -46,7 +76,7 @@ MIXED_SIGNS = Notice(
 )
 FIXED_SEQUENCE = Notice(
     "fixed_sequence",
-    "{units}: the latencies of the peaks among them add up, as when units answer a stimulus or a "
-    "volley in a fixed order. Their pairs are flagged and get no synapse, and they get no type.",
-    "Use {--epochs} that leave the responses out.",
+    "{units}: answer the same sharp events in a fixed order, as after a stimulus, a volley or an "
+    "electrical artefact. The pairs that this explains are flagged and get no synapse.",
+    "Give the events as covariates, or use {--epochs} that leave them out.",
 )

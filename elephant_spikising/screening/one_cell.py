@@ -1,0 +1,229 @@
+"""The marks of one cell whose spikes were sorted into two units.
+
+Each test takes correlograms ``[target, lag]`` of one source, in fine bins. Units are *neighbours*
+if one cell could show in both; less evidence is then needed. `level` is the chance of a false
+finding that is allowed for each pair.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import bdtrc, pdtrc
+
+from ..core.spikes import Array, Spikes
+
+REACH = 12e-3
+# A spike counted twice: this share of the smaller unit's spikes, within half a millisecond.
+SHARED_SPIKES = 0.03
+# A copy: this share of a peak lies within one sample of its centre. Retinal inputs to the thalamus
+# reach 92%, so units that are not known to be neighbours need nearly all of it.
+COPIED = {True: 0.8, False: 0.985}
+# Those come later than this. An earlier peak so sharp is one axon on two electrodes, however far.
+_AXONAL = 1.3e-3
+# A split burst: this share of a unit's spikes come just after one of another unit's. A driver's
+# sharp peak can do the same, so that needs the second share.
+FOLLOWING_SPIKES, ALL_FOLLOWING = 0.8, 0.99
+# No cell fires twice within this time, and a gap that long lets through at most this share.
+REFRACTORY, _GAP_LEAK = 2.2e-3, 0.35
+# The chance of a false finding that is allowed for a pair of neighbours, as there are few.
+_NEIGHBOURS_LEVEL = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One unit's correlograms with all others, and `own` with itself, as ``[lag]``."""
+
+    spikes: Spikes
+    unit: int
+    counts: Array
+    own: Array
+    bin_size: float
+    neighbours: Array
+    level: float
+
+    @cached_property
+    def lags(self) -> Array:
+        return self.bin_size * (np.arange(self.own.size) - self.own.size // 2)
+
+    @cached_property
+    def levels(self) -> Array:
+        return np.where(self.neighbours, max(_NEIGHBOURS_LEVEL, self.level), self.level)
+
+    @cached_property
+    def running(self) -> Array:
+        return np.cumsum(self.counts, axis=1)
+
+    def between(self, start: float, stop: float) -> tuple[Array, int]:
+        """The counts at these lags, and the number of bins that hold them."""
+        first, last = np.searchsorted(self.lags, [start - 1e-9, stop - 1e-9])
+        return self.running[:, last - 1] - (
+            self.running[:, first - 1] if first else 0
+        ), last - first
+
+    def sharp_peaks(self, first: float, last: float, share: float) -> Array:
+        """The lag of a spike-sharp excess over the windows on both sides of it; NaN if none."""
+        half, totals = int(2.6e-4 / self.bin_size), self.spikes.counts
+        width, centres = 2 * half + 1, np.flatnonzero((self.lags >= first) & (self.lags <= last))
+        if not centres.size:
+            return np.full(totals.size, np.nan)
+
+        def window(centres: Array) -> Array:
+            return self.running[:, centres + half] - self.running[:, centres - half - 1]
+
+        peak = window(centres)
+        flank = np.maximum(window(centres - width), window(centres + width))
+        smaller = np.minimum(totals, totals[self.unit])[:, None]
+        sharp = (peak > 3 * flank) & (peak - flank >= share * smaller)
+        sharp[sharp] = pdtrc(peak[sharp] - 1, flank[sharp] + 1) < self.level
+        return np.where(
+            sharp.any(axis=1), self.lags[centres[(peak * sharp).argmax(axis=1)]], np.nan
+        )
+
+    def lags_to(self, target: int, start: float, stop: float) -> Array:
+        """For each of the target's spikes that has one, its least lag within these limits."""
+        source, times = self.spikes.trains[self.unit], self.spikes.trains[target]
+        latest = np.searchsorted(source, times - start) - 1
+        lags = (times - source[latest])[latest >= 0]
+        return lags[lags <= stop]
+
+
+def double_counted(source: Source) -> Array:
+    """Whether the two units share spikes to within half a millisecond."""
+    return np.isfinite(source.sharp_peaks(-6.01e-4, 6.01e-4, SHARED_SPIKES))
+
+
+def shifted_copy(source: Source, step: float) -> Array:
+    """Whether the target holds some of the source's spikes again, at one exact lag."""
+    peaks = source.sharp_peaks(6.01e-4, 5e-3, 0)
+    # A sample must be too short for a synapse's jitter to hide in.
+    suspect = source.neighbours | (peaks < _AXONAL)
+    possible = np.where(suspect, step < 1.1e-4, 0 < step < 5.1e-5)
+    copied = np.zeros(peaks.size, dtype=bool)
+    for target in np.flatnonzero(np.isfinite(peaks) & possible):
+        lags = source.lags_to(target, peaks[target] - 5e-4, peaks[target] + 5e-4)
+        offsets, sample = np.abs(lags - np.median(lags)), 1.5 * max(step, 3.4e-5)
+        # The outer half of the window shows what chance puts there.
+        chance = np.sum(offsets > 3e-4) / 2e-4
+        inside, near = (np.sum(offsets < x) - chance * x for x in (sample, 3e-4))
+        copied[target] = inside >= COPIED[bool(suspect[target])] * near
+    return copied
+
+
+def pile_ups(source: Source) -> tuple[Array, Array]:
+    """The bin at which lags start with a pile, or 0; and whether the hole before it is sure.
+
+    A detector that fires again as soon as its dead time is over leaves both.
+    """
+    middle, n = source.own.size // 2, max(round(4.5e-4 / source.bin_size), 1)
+    longest = int(2.5e-3 / source.bin_size)
+    after, before = source.counts[:, middle:], source.counts[:, middle::-1]
+    ends = np.minimum((after > 0).argmax(axis=1), longest)
+    # Behind a shorter dead time, a synapse would peak at its end as well.
+    shortest = np.where(source.neighbours, 6e-4, 9e-4) / source.bin_size
+    piled, sure = np.zeros((2, ends.size), dtype=bool)
+    plenty = source.between(0, 3e-3)[0] >= 6
+    for target in np.flatnonzero((ends >= shortest) & (ends < longest) & plenty):
+        end, row, other = ends[target], after[target], before[target]
+        # The first bin is only partly past the dead time.
+        first, second = row[end : end + n + 1].sum(), row[end + n + 1 : end + 2 * n + 1].sum()
+        later = (n + 1) * row[end + 2 * n + 1 : end + 8 * n].mean()
+        # The shoulders of synchrony lie on both sides, and fall slowly.
+        mirrored = other[: end + n + 1].sum() > first / 2
+        piled[target] = (
+            not other[: end - 1].any()
+            and first > max((3 if mirrored else 1.5) * second, 2 * later)
+            and pdtrc(first - 1, later + 0.5) < source.levels[target]
+        )
+        missing = 2 * end * min(row[end + 3 * n :].mean(), other[end:].mean())
+        sure[target] = missing > (3 if source.neighbours[target] else 5)
+    return ends * piled, sure
+
+
+def detected_twice(piles: Array, sure: Array) -> Array:
+    """From all the `pile_ups`: those that are sure, or lie where several sure ones do."""
+    numbers = np.bincount(piles[sure & (piles > 0)], minlength=int(piles.max()) + 3)
+    usual = np.convolve(numbers, np.ones(3), "same") >= 3
+    return (piles > 0) & (sure | usual[piles])
+
+
+def split_burst(source: Source) -> Array:
+    """Whether the target's spikes follow the source's as the source's own do."""
+    totals, duration = source.spikes.counts, source.spikes.duration
+    chance = totals * totals[source.unit] * source.bin_size / duration
+    (gap, n_gap), (late, n_late) = (
+        source.between(-REFRACTORY, REFRACTORY),
+        source.between(REFRACTORY, REACH),
+    )
+    early, n_early = source.between(-REACH, -REFRACTORY)
+    after = source.between(5e-4, REACH)[0]
+    split = np.zeros(totals.size, dtype=bool)
+    following = (after >= FOLLOWING_SPIKES * totals) & (
+        after > 3 * np.maximum(early, n_late * chance)
+    )
+    rising = (late > 1.5 * n_late * chance) & (late * n_gap > 1.5 * gap * n_late)
+    for target in np.flatnonzero(following | rising):
+        near, level = source.neighbours[target], source.levels[target]
+        baseline = min(early[target] / n_early, late[target] / n_late)
+        excess = _per_millisecond(source, source.counts[target] - baseline)
+        sharp = _sharp(source, source.counts[target] - baseline)
+        if (
+            following[target]
+            and pdtrc(after[target] - 1, max(early[target], n_late * chance[target]) + 1) < level
+        ):
+            share = source.lags_to(target, 0, REACH).size / totals[target]
+            split[target] = share >= (ALL_FOLLOWING if sharp else FOLLOWING_SPIKES)
+        trials = late[target] + gap[target]
+        if rising[target] and bdtrc(late[target] - 1, trials, n_late / (n_late + n_gap)) < level:
+            empty = _gap_evidence(source, target, baseline) > (2 if near else 8)
+            alike = _like_own_bursts(source, excess, baseline, 2 if near else 4)
+            split[target] |= (empty and (near or not sharp)) or alike
+    return split
+
+
+def _per_millisecond(source: Source, counts: Array) -> Array:
+    """The counts at positive lags, in bins of about a millisecond."""
+    after = counts[source.lags >= 0]
+    return np.add.reduceat(
+        after, np.arange(0, after.size - 1, max(round(1e-3 / source.bin_size), 1))
+    )
+
+
+def _sharp(source: Source, excess: Array) -> bool:
+    """Whether a peak is narrower than the intervals within a burst can be."""
+    after, n = excess[source.lags > 0], max(round(1e-3 / source.bin_size), 1)
+    sums = np.convolve(after, np.ones(n), "same")
+    top = sums.argmax()
+    return bool(sums[top] > 0.75 * after[max(top - 2 * n, 0) : top + 2 * n + 1].sum())
+
+
+def _gap_evidence(source: Source, target: int, baseline: float) -> float:
+    """The log likelihood ratio of a refractory gap; 0 if only a sorter's shadow is empty."""
+    ratios = (1 - _GAP_LEAK) * baseline + np.log(_GAP_LEAK) * source.counts[target]
+    inside = np.abs(source.lags) < REFRACTORY
+    outer = inside & (np.abs(source.lags) > REFRACTORY / 2)
+    return float(ratios[inside].sum()) if ratios[outer].sum() > 0 else 0.0
+
+
+def _like_own_bursts(source: Source, excess: Array, baseline: float, bursting: float) -> bool:
+    """Whether the source bursts, and the excess has the shape of its autocorrelogram."""
+    own, widths = (_per_millisecond(source, x) for x in (source.own, np.ones(source.own.size)))
+    chance = source.spikes.counts[source.unit] ** 2 * source.bin_size / source.spikes.duration
+    if (own / widths).max() < bursting * chance or own.sum() < 20:
+        return False
+    terms = np.column_stack([own, widths])
+    variance = np.maximum(excess + baseline * widths, 1)
+    variance = (variance + variance.mean()) / 2
+    weights = 1 / np.sqrt(variance)
+    (share, _), misfit, *_ = np.linalg.lstsq(terms * weights[:, None], excess * weights)
+    flat = np.sum(
+        (excess - widths * np.average(excess / widths, weights=widths**2 / variance)) ** 2
+        / variance
+    )
+    noise = own.size - 2
+    # The autocorrelogram must account for nine tenths of what noise does not.
+    return bool(
+        share > 0 and misfit.size and flat > 3 * noise and misfit[0] < 2 * noise + 0.1 * flat
+    )

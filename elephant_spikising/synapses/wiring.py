@@ -1,0 +1,147 @@
+"""How probable a synapse is before its own correlogram is seen, learned from the other pairs.
+
+Each source has a type, which sets the sign of nearly all its synapses (Dale's law), and each type
+has a rate of synapses. That rate is multiplied by a factor for every class that the pair is in: its
+distance, its target, and so on. How much the factors of one grouping differ is itself learned, by
+empirical Bayes, so a grouping that says nothing about the wiring has no effect. A pair's own
+evidence is left out of all that makes its prior, or it would count twice.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit, gammainc, logit, softmax
+
+from ..core.spikes import Array
+from .evidence import BUMPS, PEAK, SYNAPSES
+from .traits import Traits
+
+DEFAULT_RATES = np.array([0.01, 0.01, 0.002, 0.001])
+DEFAULT_RATE_WORTH = 50.0
+# How much rarer a synapse of the wrong sign is, for a source of either type.
+DALE_EXCEPTIONS = 0.02
+_SIGNS = np.array([[1, DALE_EXCEPTIONS], [DALE_EXCEPTIONS, 1]]) / (1 + DALE_EXCEPTIONS)
+# Past this, pairs would be called for being pairs, and not for their own evidence.
+MAX_RATE = 0.35
+# Units that fire alike share a type as far as more of them than this show it.
+TYPE_WORTH = 4.0
+# The user's cell types start out trusted this much, which counts for as many units as that.
+DEFAULT_TRUST = 0.9
+
+# A class's factor is one of these, from a gamma law of mean 1. Half of the prior is on the law
+# without any spread; the rest is shared by these shapes.
+FACTORS = 2.0 ** np.arange(-5, 7)
+_GAMMA_SHAPES = np.array([[6], [2], [0.7], [0.2], [0.04]])
+_EDGES = np.array([0, *FACTORS[1:] / np.sqrt(2), np.inf])
+_LAWS = np.vstack([FACTORS == 1, np.diff(gammainc(_GAMMA_SHAPES, _GAMMA_SHAPES * _EDGES))])
+_LAW_PRIOR = np.array([len(_GAMMA_SHAPES), *np.ones(len(_GAMMA_SHAPES))])
+
+
+def class_factors(rates: Array, bayes_factors: Array, classes: Array) -> Array:
+    """For each pair, the factor on its rate that the other pairs of its class suggest."""
+    scaled = np.minimum(np.outer(FACTORS, rates), 0.95)
+    likelihood = 1 + scaled * (bayes_factors - 1)
+    logs = np.array([np.bincount(classes, each) for each in np.log(likelihood)])
+    by_class = np.exp(logs - logs.max(axis=0)) + 1e-200
+    by_law = _LAWS @ by_class
+    laws = softmax(np.log(by_law).sum(axis=1) + np.log(_LAW_PRIOR))
+    posterior = by_class * (_LAWS.T @ (laws[:, None] / by_law))
+    others = posterior[:, classes] / likelihood
+    return (others * scaled).sum(axis=0) / others.sum(axis=0) / rates
+
+
+class Wiring:
+    """The priors of some ordered pairs, which `learn` improves.
+
+    Attributes
+    ----------
+    odds
+        ``[pair, kind]``: the prior odds against nothing.
+    type_log_odds
+        ``[unit]``: the posterior log odds that it is excitatory.
+    """
+
+    def __init__(self, sources: Array, targets: Array, traits: Traits) -> None:
+        self.sources, self.traits = sources, traits
+        self.groupings = traits.groupings(sources, targets)
+        self.odds = np.tile(DEFAULT_RATES, (sources.size, 1))
+        self.type_log_odds = np.zeros(traits.n_units)
+        # [(synapses, peaks), grouping, pair]. Hidden sources too are commoner in some classes.
+        self._factors = np.ones((2, len(self.groupings), sources.size), dtype=np.float32)
+
+    def learn(self, log_factors: Array) -> None:
+        """Learn from ``log_factors[pair, kind]``: the rates and types by EM, then the factors."""
+        factors = np.exp(np.minimum(log_factors, 200))
+        synapse = _SIGNS @ factors[:, SYNAPSES].T
+        rates, bump_rates = self._rates_and_types(synapse, factors[:, BUMPS].T)
+        rate, bump_rate = rates.sum(axis=0), bump_rates.sum(axis=0)
+        for_synapse = (rates * synapse).sum(axis=0) / rate
+        for_bumps = 1 - bump_rate + (bump_rates * factors[:, BUMPS].T).sum(axis=0)
+        rates *= self._regroup(0, rate, for_synapse / for_bumps)
+        otherwise = 1 + np.minimum(rate, MAX_RATE) * (for_synapse - 1)
+        bump_rates[0] *= self._regroup(1, bump_rates[0], factors[:, PEAK] / otherwise)
+
+        rates /= np.maximum(rates.sum(axis=0) / MAX_RATE, 1)
+        bump_rates = np.minimum(bump_rates, MAX_RATE)
+        no_bump = 1 - bump_rates.sum(axis=0)
+        self.odds[:, SYNAPSES] = (_SIGNS @ rates / (1 - rates.sum(axis=0)) / no_bump).T
+        self.odds[:, BUMPS] = (bump_rates / no_bump).T
+
+    def _regroup(self, family: int, rates: Array, bayes_factors: Array) -> Array:
+        """Fit each grouping in turn to what the others leave; return the change in the rates."""
+        change = np.ones(rates.size)
+        for factors, classes in zip(self._factors[family], self.groupings, strict=True):
+            change /= factors
+            factors[:] = class_factors(rates * change, bayes_factors, classes)
+            change *= factors
+        return change
+
+    def _rates_and_types(self, synapse: Array, bumps: Array) -> tuple[Array, Array]:
+        """Each pair's prior probability of a synapse from each type, and of each kind of bump."""
+        sources, n_units = self.sources, self.traits.n_units
+        scale, peak_scale = self._factors.prod(axis=1, dtype=np.float64)
+        bump_scale = np.stack([peak_scale, np.ones(sources.size)])
+        type_rates, kind_rates = 2 * DEFAULT_RATES[SYNAPSES], DEFAULT_RATES[BUMPS]
+        prior, trust = np.full(n_units, 0.5), DEFAULT_TRUST
+        for _ in range(40):
+            rates = np.minimum(np.outer(type_rates, scale), 0.95)
+            bump_rates = np.minimum(kind_rates[:, None] * bump_scale, MAX_RATE)
+            with_bump = bump_rates * bumps
+            other = 1 - bump_rates.sum(axis=0) + with_bump.sum(axis=0)
+            with_synapse = rates * synapse
+            likelihood = (1 - rates) * other + with_synapse
+            for_excitatory = np.log(likelihood[0] / likelihood[1])
+            evidence = np.bincount(sources, for_excitatory, n_units)
+            prior, trust = self._type_prior(evidence, prior, trust)
+            self.type_log_odds = logit(prior) + evidence
+
+            membership = expit([self.type_log_odds, -self.type_log_odds])[:, sources]
+            found = membership * with_synapse / likelihood
+            room = membership @ scale + DEFAULT_RATE_WORTH / 2
+            type_rates = np.minimum(_number(found.sum(axis=1), SYNAPSES) / room, MAX_RATE)
+            free = 1 - found.sum(axis=0)
+            room = bump_scale @ free + DEFAULT_RATE_WORTH
+            kind_rates = _number(with_bump @ (free / other), BUMPS) / room
+        from_others = self.type_log_odds[sources] - for_excitatory
+        return expit([from_others, -from_others]) * np.outer(type_rates, scale), bump_rates
+
+    def _type_prior(self, evidence: Array, prior: Array, trust: float) -> tuple[Array, float]:
+        """A step of EM for each unit's prior of being excitatory, and for trust in the user's."""
+        classes, given = self.traits.firing_classes, self.traits.cell_types
+        excitatory = expit(logit(prior) + evidence)
+        overall = (excitatory.sum() + 2) / (excitatory.size + 4)
+        alike = np.bincount(classes, excitatory)[classes] - excitatory
+        learned = (alike + TYPE_WORTH * overall) / (np.bincount(classes)[classes] - 1 + TYPE_WORTH)
+        known = np.isfinite(given)
+        if not known.any():
+            return learned, trust
+        seen = expit(evidence[known])
+        trusted, doubted = (p * seen + (1 - p) * (1 - seen) for p in (given[known], learned[known]))
+        shares = trust * trusted / (trust * trusted + (1 - trust) * doubted)
+        trust = (shares.sum() + TYPE_WORTH * DEFAULT_TRUST) / (shares.size + TYPE_WORTH)
+        return np.where(known, trust * given + (1 - trust) * learned, learned), trust
+
+
+def _number(found: Array, kinds: slice) -> Array:
+    """The first two features do not count, so that none is judged by a prior made of itself."""
+    return np.maximum(found - 2, 0) + DEFAULT_RATE_WORTH * DEFAULT_RATES[kinds]

@@ -1,0 +1,101 @@
+"""Peaks that come from sharp events which several units share, and not from a synapse.
+
+If A drives B, a third unit fires with a pair of their spikes about as often as with either spike
+alone. If both answer a hidden event, a pair of their spikes betrays that event far better than
+either spike does, and the other units that answer it fire with the pair much more often.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import pdtrc
+
+from ..core.spikes import Array, Spikes
+from ..screening.correlograms import Correlograms
+from .shapes import EARLIEST_PEAK
+
+# In seconds: half of the window that holds a sharp peak, and where its flanks end.
+_HALF, _FLANK = 1.25e-3, 7e-3
+# In standard errors: a peak that might be called, and one that makes a third unit a witness.
+_PEAK, _WITNESS = 3.5, 3.0
+# Witnesses must fire this many times as often as expected, and with this share of the peak.
+_RATIO, _SHARE = 1.3, 0.15
+# The chance of a false finding in a recording; and of a false flag, once both units are found.
+_STRICT, _LENIENT = 1e-3, 0.05
+_MOST_WITNESSES, _MOST_COINCIDENCES = 12, 2000
+
+
+class _Peaks(NamedTuple):
+    """``[source, target]``: each correlogram's sharpest peak, in counts over its flanks' level."""
+
+    lag: Array
+    score: Array
+    excess: Array
+    level: Array
+
+
+def shared_events(spikes: Spikes, correlograms: Correlograms, reach: int) -> Array:
+    """``[target, source]``: the lag of a peak within `reach` bins that they explain, or NaN."""
+    half, flank = (round(x / correlograms.bin_size - 0.5) for x in (_HALF + 1e-5, _FLANK))
+    peaks = _sharpest_peaks(correlograms, reach, half, flank)
+    edges = correlograms.bin_size * np.array([-flank - 0.5, -half - 0.5, half + 0.5, flank + 0.5])
+    chances, n_tested = np.ones(peaks.lag.shape), 0
+    for a, b in np.argwhere((peaks.score > _PEAK) & (peaks.lag >= EARLIEST_PEAK / 1e3)):
+        in_line = np.abs(peaks.lag[a] - peaks.lag[b] - peaks.lag[a, b]) <= _HALF
+        scores = np.minimum(peaks.score[a], peaks.score[b]) * in_line
+        if scores.max() > _WITNESS:
+            best = np.argsort(-scores, kind="stable")[:_MOST_WITNESSES]
+            chances[a, b] = _chance(spikes, peaks, edges, a, b, best[scores[best] > _WITNESS])
+            n_tested += 1
+    sure = chances < _STRICT / max(n_tested, 1)
+    found = sure.any(axis=0) | sure.any(axis=1)
+    shared = sure | ((chances < _LENIENT) & np.outer(found, found))
+    return np.where(shared, peaks.lag, np.nan).T
+
+
+def _sharpest_peaks(correlograms: Correlograms, reach: int, half: int, flank: int) -> _Peaks:
+    n_units = len(correlograms.following)
+    peaks = np.zeros((4, n_units, n_units), dtype=np.float32)
+    distance = np.subtract.outer(
+        np.arange(-reach - flank, reach + flank + 1), np.arange(-reach, reach + 1)
+    )
+    inside = (np.abs(distance) <= half).astype(np.float32)
+    scale = (2 * half + 1) / (2 * (flank - half))
+    flanks = ((np.abs(distance) <= flank) - inside) * np.float32(scale)
+    for source in range(n_units - 1):
+        targets = np.arange(source + 1, n_units)
+        counts = correlograms.between(np.full(targets.size, source), targets, reach + flank)
+        sums, levels = counts.astype(np.float32) @ inside, counts.astype(np.float32) @ flanks
+        scores = 2 * (np.sqrt(sums + 0.375) - np.sqrt(levels + 0.375))
+        top = np.arange(targets.size), scores.argmax(axis=1)
+        lag = (top[1] - reach) * correlograms.bin_size
+        rest = scores[top] / np.sqrt(1 + scale), sums[top] - levels[top], levels[top]
+        peaks[:, source, targets], peaks[:, targets, source] = (lag, *rest), (-lag, *rest)
+    return _Peaks(*peaks)
+
+
+def _chance(spikes: Spikes, peaks: _Peaks, edges: Array, a: int, b: int, witnesses: Array) -> float:
+    """The chance, given a synapse, that witnesses fire so often with its coincidences."""
+
+    def around(times: Array, unit: int) -> Array:
+        """``[(before, in the window, after), time]``: the unit's spikes."""
+        places = np.searchsorted(spikes.trains[unit], times + peaks.lag[a, unit] + edges[:, None])
+        return np.diff(places, axis=0)
+
+    totals, scale = spikes.counts, (edges[2] - edges[1]) / (2 * (edges[3] - edges[2]))
+    window = spikes.trains[a] + peaks.lag[a, b] + edges[1:3, None]
+    paired = spikes.trains[a][np.diff(np.searchsorted(spikes.trains[b], window), axis=0)[0] > 0]
+    paired = paired[:: 1 + paired.size // _MOST_COINCIDENCES]
+    seen = expected = 0.0
+    for unit in witnesses:
+        before, within, after = around(paired, unit).sum(axis=1)
+        level = scale * (before + after)
+        # Coincidences favour busy times, in which synapses transmit more too.
+        gain = max(level * totals[a] / (peaks.level[a, unit] + 1), paired.size)
+        seen += within
+        expected += level + gain * (peaks.excess[[a, b], unit] / totals[[a, b]]).sum()
+    extra = paired.size * peaks.excess[a, b] / (peaks.excess[a, b] + peaks.level[a, b])
+    large = seen > _RATIO * expected and seen - expected > _SHARE * extra
+    return float(pdtrc(seen - 1, expected + 0.5)) if large else 1.0

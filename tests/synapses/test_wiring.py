@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from elephant_spikising.synapses import wiring
+from elephant_spikising.synapses.analysis import call_edges
+from elephant_spikising.synapses.traits import Traits
+
+N = 100
+SOURCES, TARGETS = np.nonzero(~np.eye(N, dtype=bool))
+TYPES = np.where(np.arange(N) % 4, 1, -1)
+UNKNOWN = np.full(N, np.nan)
+
+
+def learned(rates, depths=UNKNOWN, cell_types=UNKNOWN, seed=0):
+    """The wiring learned from scores of three standard errors; what is present; the log odds."""
+    rng = np.random.default_rng(seed)
+    present = rng.random(SOURCES.size) < rates
+    scores = rng.normal(3 * present * TYPES[SOURCES])
+    factors = np.column_stack([3 * scores - 4.5, -3 * scores - 4.5, np.zeros((len(scores), 2))])
+    alike = np.zeros(N, int)
+    traits = Traits(alike, alike, np.outer(depths, [1, 0, 0]), np.zeros((N, N), int), cell_types)
+    result = wiring.Wiring(SOURCES, TARGETS, traits)
+    for _ in range(4):
+        result.learn(factors)
+    return result, present, np.log((result.odds * np.exp(factors))[:, :2].sum(axis=1))
+
+
+def test_rates_and_types_are_learned_and_probabilities_are_calibrated():
+    found, present, log_odds = learned(np.where(TYPES > 0, 0.1, 0.2)[SOURCES])
+    np.testing.assert_array_equal(np.sign(found.type_log_odds), TYPES)
+    assert found.odds[TYPES[SOURCES] > 0, 0].mean() == pytest.approx(1 / 9, rel=0.12)
+    assert found.odds[TYPES[SOURCES] < 0, 1].mean() == pytest.approx(1 / 4, rel=0.12)
+    assert np.mean(~present[call_edges(log_odds, 0.05)]) == pytest.approx(0.05, abs=0.02)
+
+
+def test_distance_helps_where_it_matters_and_changes_little_where_it_does_not():
+    depths = 10.0 * np.arange(N)
+    rates = 0.3 * np.exp(-np.abs(depths[SOURCES] - depths[TARGETS]) / 60)
+    shuffled = np.random.default_rng(1).permutation(depths)
+    (_, present, blind), (_, _, told), (_, _, misled) = (
+        learned(rates, x) for x in (UNKNOWN, depths, shuffled)
+    )
+    calls = call_edges(told, 0.05)
+    assert present[calls].sum() > 1.2 * present[call_edges(blind, 0.05)].sum()
+    assert np.mean(~present[calls]) < 0.08
+    assert np.abs(expit(misled) - expit(blind)).max() < 0.1
+
+
+def test_a_hub_is_learned_but_its_prior_alone_makes_no_call():
+    found, _, _ = learned(np.where(TARGETS == 0, 1.0, 0.005))
+    odds = found.odds[:, :2].sum(axis=1)
+    assert np.median(odds[TARGETS == 0]) > 20 * np.median(odds[TARGETS != 0])
+    assert odds.max() < 1
+
+
+@pytest.mark.parametrize("right", [True, False])
+def test_stated_types_are_trusted_as_far_as_the_synapses_bear_them_out(right):
+    stated = (TYPES > 0) if right else np.arange(N) % 2 == 0
+    found, _, _ = learned(np.where(SOURCES < 80, 0.1, 0), cell_types=stated.astype(float))
+    np.testing.assert_array_equal(np.sign(found.type_log_odds[:80]), TYPES[:80])
+    silent = expit(found.type_log_odds[80:])
+    gap = silent[stated[80:]].mean() - silent[~stated[80:]].mean()
+    assert gap > 0.8 if right else gap < 0.3
+
+
+def test_a_class_factor_is_the_posterior_mean_without_the_pair_itself():
+    rng = np.random.default_rng(2)
+    rates, factors = np.full(12, 0.01), np.exp(rng.normal(1, 3, 12))
+    classes = np.arange(12) // 4
+    chances = np.outer(wiring.FACTORS, rates)
+    likelihood = 1 - chances + chances * factors
+    by_class = [wiring._LAWS @ likelihood[:, classes == k].prod(axis=1) for k in range(3)]
+    laws = wiring._LAW_PRIOR * np.prod(by_class, axis=0)
+    joint = (laws / by_class[0]) @ wiring._LAWS * likelihood[:, 1:4].prod(axis=1)
+    found = wiring.class_factors(rates, factors, classes)
+    assert found[0] == pytest.approx(joint @ wiring.FACTORS / joint.sum())
