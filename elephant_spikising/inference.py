@@ -15,6 +15,7 @@ from .couplings.fit import Iteration, fit_recording
 from .couplings.settings import Settings
 from .recording import prepare_recording
 from .recording.covariates import Covariates
+from .recording.prepare import check_pairs
 from .result.connectivity import Connectivity
 from .screening.screen import screen
 from .synapses.detect import Search, add_synapses, check_fdr
@@ -75,6 +76,7 @@ def infer_connectivity(
     recording = prepare_recording(spiketrains, epochs)
     given = Covariates.of(covariates, recording.n_trials)
     search = Search.of(recording, fdr, given, cell_types)
+    check_pairs(recording)
     check_fit(recording, Settings(**settings), max_bins)
     with use_threads(n_jobs) as threads:
         screening = screen(recording, threads)

@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import neo
 import numpy as np
 import pandas as pd
+import quantities as pq
 
 from ..core.findings import quiet_findings
 from ..core.spikes import Array
@@ -18,7 +19,7 @@ from ..result.synapses import Synapses
 from ..synapses.analysis import call_edges
 from ..synapses.detect import detect_synapses
 from ._outcome import Outcome
-from .peers import run_tspe
+from .peers import hollow_gaussian_test, run_tspe
 from .scoring import score_matrix
 
 NOMINAL_RATES = (0.01, 0.05, 0.1, 0.2)
@@ -42,7 +43,8 @@ def ground_truth(
     """Score detect_synapses and TSPE on a folder of .npz files with known wiring.
 
     Ids run from 0, and ``truth[target, source]`` is signed, 0 where absent and NaN where unknown.
-    An optional ``delay[target, source]``, in seconds, scores the latencies.
+    An optional ``delay[target, source]``, in seconds, scores the latencies, and
+    ``depth_um`` gives the units their positions.
     """
     paths = sorted(Path(folder).glob("*.npz"))
     if not paths:
@@ -54,12 +56,16 @@ def ground_truth(
     return Outcome(tables_of(runs, "ground_truth", ["set"]))
 
 
-def read_known(path: Path, longest: float = np.inf) -> Known:
+def read_known(path: Path, longest: float = np.inf, needs_truth: bool = True) -> Known:
     """Read one file, keeping at most its first `longest` seconds."""
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            times, ids, start, stop, truth = (np.asarray(arrays[key], float) for key in _KEYS)
-            delay = arrays.get("delay")
+            times, ids, start, stop = (np.asarray(arrays[key], float) for key in _KEYS[:4])
+            if needs_truth or "truth" in arrays:
+                truth = np.asarray(arrays["truth"], float)
+            else:
+                truth = np.full((int(ids.max()) + 1,) * 2, np.nan)
+            delay, depths = arrays.get("delay"), arrays.get("depth_um")
     except (zipfile.BadZipFile, KeyError, ValueError) as error:
         raise ValueError(f"{path} must hold the numeric arrays {', '.join(_KEYS)}.") from error
     square = truth.shape[:1] * 2
@@ -73,6 +79,9 @@ def read_known(path: Path, longest: float = np.inf) -> Known:
         neo.SpikeTrain(np.sort(times[inside & (ids == unit)]), last, "s", t_start=first)
         for unit in range(len(truth))
     ]
+    if depths is not None:
+        for train, depth in zip(trains, depths, strict=True):
+            train.annotate(position=[0, depth] * pq.um)
     return Known(trains, truth, delay)
 
 
@@ -93,6 +102,9 @@ def score_known(known: Known) -> dict[str, Any]:
     )
     peer = score_matrix(run_tspe(known.spiketrains), truth)
     row |= {"tspe_auc": peer["auc"], "tspe_average_precision": peer["average_precision"]}
+    hollow = hollow_gaussian_test(known.spiketrains)
+    peer = score_matrix(hollow.called, truth, evidence=hollow.evidence, calls=hollow.called)
+    row |= {f"hollow_{name}": peer[name] for name in ("average_precision", "precision", "recall")}
 
     row["latency_error_ms"] = np.nan
     if known.delay is not None:
@@ -114,6 +126,7 @@ def tables_of(runs: pd.DataFrame, stem: str, keys: list[str]) -> dict[str, pd.Da
     columns = {
         "ranking": ["average_precision", "tspe_average_precision", "auc", "tspe_auc"],
         "calls": ["mcc", "precision", "recall", "latency_error_ms"],
+        "hollow_gaussian": ["hollow_average_precision", "hollow_precision", "hollow_recall"],
         "types": [
             *("typed_fraction", "type_accuracy"),
             *("excitatory_typed", "excitatory_right", "inhibitory_typed", "inhibitory_right"),

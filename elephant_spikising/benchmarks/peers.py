@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import neo
 import numpy as np
 import quantities as pq
+from scipy.stats import poisson
 
 from ..core.extras import require
 from ..core.spikes import Array
 from ..core.units import seconds
+from ..recording import prepare_recording
+from ..screening.correlograms import count_lags
 
 
 def run_tspe(spiketrains: Sequence[neo.SpikeTrain], *, bin_size: pq.Quantity = 1 * pq.ms) -> Array:
@@ -39,6 +42,38 @@ def run_tspe(spiketrains: Sequence[neo.SpikeTrain], *, bin_size: pq.Quantity = 1
     scores = np.nan_to_num(np.asarray(scores))
     np.fill_diagonal(scores, 0)
     return scores
+
+
+class HollowGaussian(NamedTuple):
+    """``[target, source]``: minus the log of the greater p-value, and whether both are small."""
+
+    evidence: Array
+    called: Array
+
+
+def hollow_gaussian_test(spiketrains: Sequence[neo.SpikeTrain]) -> HollowGaussian:
+    """The test for excitation of Stark and Abeles (2009), as English et al. (2017) apply it.
+
+    In 0.4 ms bins, the highest count at lags of 0.8 to 2.8 ms must exceed a baseline (the counts
+    smoothed by a Gaussian of 10 ms, 60% hollow) at p < 0.001, and the highest count at lags of -2
+    to 0 ms at p < 0.0026.
+    """
+    spikes, bin_size, reach = prepare_recording(spiketrains, None).spikes, 0.4e-3, 125
+    correlograms, units = count_lags(spikes, bin_size, reach), np.arange(spikes.n_units)
+    bins = np.arange(-reach, reach + 1)
+    tested, before = (bins >= 2) & (bins <= 7), (bins >= -5) & (bins <= 0)
+    distance = (bins[:, None] - bins[tested]) * bin_size / 10e-3
+    window = np.exp(-(distance**2) / 2) * (np.abs(distance) <= 3) * np.where(distance == 0, 0.4, 1)
+    fast, causal = np.ones((2, units.size, units.size))
+    for source in units:
+        counts = correlograms.between(np.full(units.size, source), units)
+        peak, baseline = counts[:, tested], counts @ (window / window.sum(axis=0))
+        for found, mean in ((fast, baseline), (causal, counts[:, before].max(axis=1)[:, None])):
+            # With a continuity correction.
+            found[:, source] = (poisson.sf(peak, mean) + poisson.pmf(peak, mean) / 2).min(axis=1)
+    np.fill_diagonal(fast, 1)
+    evidence = -np.log(np.maximum(fast, causal) + 1e-300)
+    return HollowGaussian(evidence, (fast < 0.001) & (causal < 0.0026))
 
 
 def fit_binned_ising(

@@ -22,7 +22,7 @@ from .windows import as_intervals, cut_to_windows, rounding_error, shared_window
 
 _FEWER = "Choose fewer, such as the good ones, or those of one probe or population."
 # The least that the search for synapses holds for each ordered pair, in bytes.
-_SYNAPSE_BYTES = 2000
+_SYNAPSE_BYTES = 1000
 
 
 @dataclass(frozen=True, eq=False)

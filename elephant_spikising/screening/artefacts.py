@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import catalogue
+from ..core.progress import tracked
 from ..core.spikes import Array, Spikes
 from ..core.threads import SERIAL, Threads
 from . import one_cell
@@ -75,8 +76,8 @@ def find_artefacts(
             )
             blind[:, unit], evidence[:, unit] = _shadow(counts, bin_size)
 
-        list(threads.map(screen, range(n_units)))
-        seen[1] = one_cell.detected_twice(piles, seen[1])
+        list(tracked(threads.map(screen, range(n_units)), "Screening", spikes.trains))
+        seen[1] = one_cell.detected_twice(piles, seen[1], neighbours)
     seen |= seen.transpose(0, 2, 1)
     marks = np.select(list(seen), list(np.arange(1, len(MARKS) + 1, dtype=np.uint8)), np.uint8(0))
     return Artefacts(marks, (evidence > -np.log(level)) & (marks == 0), blind)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ..core.jit import kernel
+from ..core.progress import tracked
 from ..core.spikes import Array, Spikes
 from ..core.threads import SERIAL, Threads
 
@@ -53,7 +54,7 @@ def count_lags(
         stops = spikes.epochs[spikes.epoch_of(spikes.trains[unit]), 1]
         _count_following(times, units, own_places[unit], stops, bin_size, following[unit])
 
-    list(threads.map(count, range(spikes.n_units)))
+    list(tracked(threads.map(count, range(spikes.n_units)), "Counting lags", spikes.trains))
     lengths = np.diff(spikes.epochs)
     room = np.maximum(lengths - bin_size * np.arange(reach + 1), 0).sum(axis=0)
     return Correlograms(following, bin_size, room / lengths.sum())

@@ -14,6 +14,7 @@ from scipy.ndimage import median_filter
 
 from ..core.jit import kernel
 from ..core.spikes import Array, Spikes
+from ..core.threads import SERIAL, Threads
 
 # In seconds. Mains drifts too little to blur these lags.
 _LAGS, _RESOLUTION = (0.25, 2.0), 2e-4
@@ -34,7 +35,7 @@ class Cycle:
     units: Array
 
 
-def find_cycles(spikes: Spikes, step: float) -> tuple[Cycle, ...]:
+def find_cycles(spikes: Spikes, step: float, threads: Threads = SERIAL) -> tuple[Cycle, ...]:
     """The cycles that two or more units follow, for a clock with this `step`."""
     # The clock's own line, and its neighbourhood, are no cycle of the units.
     highest = min(_LINES[1], 0.45 / step) if step else _LINES[1]
@@ -42,7 +43,8 @@ def find_cycles(spikes: Spikes, step: float) -> tuple[Cycle, ...]:
     spacing = 1 / (length * _RESOLUTION)
     if highest <= _LINES[0]:
         return ()
-    scores = np.array([_scores(x, length, round(highest / spacing)) for x in spikes.trains])
+    n_lines = round(highest / spacing)
+    scores = np.array(list(threads.map(lambda x: _scores(x, length, n_lines), spikes.trains)))
     scores[:, : round(_LINES[0] / spacing)] = 0
     cycles = []
     for _ in range(_MOST_CYCLES):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.special import bdtrc, pdtrc
 
 from ..core.spikes import Array, Spikes
@@ -103,11 +104,12 @@ def shifted_copy(source: Source, step: float) -> Array:
     possible = np.where(suspect, step < 1.1e-4, 0 < step < 5.1e-5)
     copied = np.zeros(peaks.size, dtype=bool)
     for target in np.flatnonzero(np.isfinite(peaks) & possible):
-        lags = source.lags_to(target, peaks[target] - 5e-4, peaks[target] + 5e-4)
-        offsets, sample = np.abs(lags - np.median(lags)), 1.5 * max(step, 3.4e-5)
-        # The outer half of the window shows what chance puts there.
-        chance = np.sum(offsets > 3e-4) / 2e-4
-        inside, near = (np.sum(offsets < x) - chance * x for x in (sample, 3e-4))
+        centre = np.median(source.lags_to(target, peaks[target] - 3e-4, peaks[target] + 3e-4))
+        offsets = source.lags_to(target, centre - 5e-4, centre + 5e-4) - centre
+        # The emptier end of the window shows what chance puts there.
+        chance = min(np.sum(offsets > 3e-4), np.sum(offsets < -3e-4)) / 1e-4
+        sample = 1.5 * max(step, 3.4e-5)
+        inside, near = (np.sum(np.abs(offsets) < x) - chance * x for x in (sample, 3e-4))
         copied[target] = inside >= COPIED[bool(suspect[target])] * near
     return copied
 
@@ -142,11 +144,20 @@ def pile_ups(source: Source) -> tuple[Array, Array]:
     return ends * piled, sure
 
 
-def detected_twice(piles: Array, sure: Array) -> Array:
-    """From all the `pile_ups`: those that are sure, or lie where several sure ones do."""
+def detected_twice(piles: Array, sure: Array, neighbours: Array) -> Array:
+    """From all the `pile_ups`: the pairs of units on a channel whose detector fires twice.
+
+    A pile counts if its hole is sure, or if it lies where several sure ones do.
+    """
     numbers = np.bincount(piles[sure & (piles > 0)], minlength=int(piles.max()) + 3)
     usual = np.convolve(numbers, np.ones(3), "same") >= 3
-    return (piles > 0) & (sure | usual[piles])
+    piled = (piles > 0) & (sure | usual[piles])
+    # Any unit of that channel may hold echoes of any other, too few to show as a pile.
+    channel = connected_components(piled, directed=False)[1]
+    affected = piled.any(axis=0) | piled.any(axis=1)
+    return ((channel[:, None] == channel) | (neighbours & affected)) & ~np.eye(
+        len(piles), dtype=bool
+    )
 
 
 def split_burst(source: Source) -> Array:
@@ -164,6 +175,8 @@ def split_burst(source: Source) -> Array:
         after > 3 * np.maximum(early, n_late * chance)
     )
     rising = (late > 1.5 * n_late * chance) & (late * n_gap > 1.5 * gap * n_late)
+    share_late, trials = n_late / (n_late + n_gap), late + gap
+    rising[rising] = bdtrc(late[rising] - 1, trials[rising], share_late) < source.levels[rising]
     for target in np.flatnonzero(following | rising):
         near, level = source.neighbours[target], source.levels[target]
         baseline = min(early[target] / n_early, late[target] / n_late)
@@ -175,9 +188,8 @@ def split_burst(source: Source) -> Array:
         ):
             share = source.lags_to(target, 0, REACH).size / totals[target]
             split[target] = share >= (ALL_FOLLOWING if sharp else FOLLOWING_SPIKES)
-        trials = late[target] + gap[target]
-        if rising[target] and bdtrc(late[target] - 1, trials, n_late / (n_late + n_gap)) < level:
-            empty = _gap_evidence(source, target, baseline) > (2 if near else 8)
+        if rising[target]:
+            empty = _gap_evidence(source, target) > (2 if near else 8)
             alike = _like_own_bursts(source, excess, baseline, 2 if near else 4)
             split[target] |= (empty and (near or not sharp)) or alike
     return split
@@ -192,16 +204,20 @@ def _per_millisecond(source: Source, counts: Array) -> Array:
 
 
 def _sharp(source: Source, excess: Array) -> bool:
-    """Whether a peak is narrower than the intervals within a burst can be."""
-    after, n = excess[source.lags > 0], max(round(1e-3 / source.bin_size), 1)
-    sums = np.convolve(after, np.ones(n), "same")
+    """Whether the highest peak is narrower than the intervals within a burst can be."""
+    n = max(round(1e-3 / source.bin_size), 1)
+    sums = np.convolve(excess, np.ones(n), "same")
     top = sums.argmax()
-    return bool(sums[top] > 0.75 * after[max(top - 2 * n, 0) : top + 2 * n + 1].sum())
+    return bool(sums[top] > 0.68 * excess[max(top - 2 * n, 0) : top + 2 * n + 1].sum())
 
 
-def _gap_evidence(source: Source, target: int, baseline: float) -> float:
+def _gap_evidence(source: Source, target: int) -> float:
     """The log likelihood ratio of a refractory gap; 0 if only a sorter's shadow is empty."""
-    ratios = (1 - _GAP_LEAK) * baseline + np.log(_GAP_LEAK) * source.counts[target]
+    counts = source.counts[target]
+    # The far lags too, or the valley between two synapses would pass for a gap.
+    flanks = (side * source.lags > start for side in (1, -1) for start in (REFRACTORY, 0.7 * REACH))
+    baseline = min(counts[flank].mean() for flank in flanks)
+    ratios = (1 - _GAP_LEAK) * baseline + np.log(_GAP_LEAK) * counts
     inside = np.abs(source.lags) < REFRACTORY
     outer = inside & (np.abs(source.lags) > REFRACTORY / 2)
     return float(ratios[inside].sum()) if ratios[outer].sum() > 0 else 0.0

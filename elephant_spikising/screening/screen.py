@@ -43,7 +43,7 @@ class Screening:
 def screen(recording: Recording, threads: Threads = SERIAL) -> Screening:
     step, shared = clock_step(recording.spikes), SharedInput.of(recording.spikes)
     artefacts = find_artefacts(recording.spikes, step, neighbouring(recording.annotations), threads)
-    cycles = find_cycles(recording.spikes, step)
+    cycles = find_cycles(recording.spikes, step, threads)
     labels = [str(each.get("quality")).strip().lower() for each in recording.annotations]
     single = np.isin(labels, _NOT_SINGLE, invert=True)
     findings = (

@@ -20,7 +20,7 @@ from ..recording.flaws import MIN_SPIKES
 from ..recording.prepare import check_pairs
 from ..result.connectivity import Connectivity, check_result, describe_recording
 from ..result.diagnostics import Diagnostics, library_versions
-from ..result.synapses import Synapses, pack_curves
+from ..result.synapses import Synapses
 from ..screening.artefacts import MARKS
 from ..screening.screen import Screening, screen
 from .analysis import PairEvidence, call_edges, longest_lag, weigh_pairs
@@ -182,7 +182,9 @@ def _find_synapses(
     )
     excites = call_edges(evidence.log_odds, fdr) & (evidence.signs > 0)
     after_events = np.isfinite(evidence.event_lags)
-    sequenced = in_sequence(excites | after_events, np.fmax(evidence.times[1], evidence.event_lags))
+    sequenced = in_sequence(
+        excites | after_events, np.fmax(evidence.times[1] / 1e3, evidence.event_lags)
+    )
     withheld = np.outer(sequenced, sequenced) & ~np.eye(len(sequenced), dtype=bool)
     for matrix in (evidence.log_odds, evidence.transmission, evidence.error, *evidence.times):
         matrix[withheld] = np.nan
@@ -202,6 +204,8 @@ def _find_synapses(
         *[catalogue.SHORT_EPOCHS(lag=reach)] * bool(reach < ONSETS[-1]),
     ]
 
+    # These are large, and would be copied if they could still be changed.
+    evidence.counts.flags.writeable = evidence.curves.flags.writeable = False
     synapses = Synapses(
         unit_ids=recording.unit_ids,
         fdr=fdr,
@@ -209,9 +213,9 @@ def _find_synapses(
         sign_matrix=signs,
         transmission_matrix=evidence.transmission,
         transmission_error_matrix=evidence.error,
-        latency_matrix=1e3 * evidence.times[0] * pq.ms,
-        peak_matrix=1e3 * evidence.times[1] * pq.ms,
-        width_matrix=1e3 * evidence.times[2] * pq.ms,
+        latency_matrix=evidence.times[0] * pq.ms,
+        peak_matrix=evidence.times[1] * pq.ms,
+        width_matrix=evidence.times[2] * pq.ms,
         detectable_excitation_matrix=evidence.detectable[0],
         detectable_inhibition_matrix=evidence.detectable[1],
         flagged_matrix=flags > 0,
@@ -223,7 +227,8 @@ def _find_synapses(
         lags=1e3 * evidence.lags * pq.ms,
         spike_counts=recording.spikes.counts,
         duration=recording.spikes.duration * pq.s,
-        **pack_curves(evidence.counts, evidence.baseline, evidence.kernel),
+        pair_counts=evidence.counts,
+        pair_curves=evidence.curves,
     )
     return synapses, findings
 

@@ -137,7 +137,10 @@ def weigh(
     log_fits = -0.5 * np.einsum("bsl,sl->sb", residuals, curves).astype(np.float64)
     log_baselines = np.log(prior.baselines) + baselines.log_scale
     # A baseline that the recording hardly uses is tried only where the curve itself calls for it.
-    tried = (prior.baselines > 0.01) | (softmax(log_fits + log_baselines, axis=1) > 0.005)
+    # Nor is one that is rougher than the curve's best and fits far worse, as no feature mends that.
+    fits = softmax(log_fits + log_baselines, axis=1)
+    smoother = baselines.log_scale >= baselines.log_scale[fits.argmax(axis=1), None]
+    tried = ((prior.baselines > 0.01) & (smoother | (fits > 5e-4))) | (fits > 0.005)
     chosen, middle, n = residuals.transpose(1, 0, 2)[tried], curves.shape[1] // 2, shapes.n_kernels
     overlaps = np.empty((len(chosen), n_templates), dtype=np.float32)
     np.matmul(chosen[:, middle:], shapes.templates[:n, middle:].T, out=overlaps[:, :n])
@@ -163,6 +166,18 @@ def weigh(
         _GAIN,
         (log_baselines, prior.templates, prior.likelihood, prior.score),
         tuple(vars(result).values()),
+        (
+            *(
+                np.zeros(n_baselines),
+                np.zeros(n_baselines),
+                np.zeros((n_baselines, 4)),
+                np.zeros(4),
+            ),
+            np.empty((n_baselines, n_templates, 2)),
+            *np.empty((2, n_templates), dtype=np.float32),
+            np.empty((n_baselines, n_templates), dtype=np.uint32),
+            np.empty(n_templates, dtype=np.uint32),
+        ),
         weights,
         cells,
     )
@@ -184,67 +199,72 @@ def _weigh(
     gain: Array,
     prior: tuple[Array, ...],
     result: tuple[Array, ...],
+    scratch: tuple[Array, ...],
     multiplicity: Array,
     cells: Array,
 ) -> None:
+    # In plain loops, because array expressions take many times as long to compile.
     log_baselines, template_prior, likelihood, score = prior
     log_factors, kinds, baselines, templates, heights = result
+    energy, weights, totals, by_kind, mass, roots, log_gains, cell, fine = scratch
     (n_sides, n_baselines), n_templates = row_of.shape, overlaps.shape[1]
-    energy = np.empty(n_baselines)
-    cell = np.empty((n_baselines, n_templates), dtype=np.uint32)
-    fine = np.empty(n_templates, dtype=np.uint32)
-    roots, log_gains = np.empty(n_templates, np.float32), np.empty(n_templates, np.float32)
-    mass = np.empty((n_baselines, n_templates, 2))
-    totals = np.empty((n_baselines, 4))
     bounds = (0, n_kernels, n_templates)
 
     for side in range(n_sides):
-        for b in range(n_baselines):
-            row = row_of[side, b]
-            energy[b] = _largest_square(overlaps[row], errors[b]) if row >= 0 else -np.inf
         # The strongest feature sets the extra noise, even if a template misses a little of it.
-        strongest = np.argmax(log_fits[side] + log_baselines + energy / 2 / _CAUGHT)
-        trust = 1 / (1 + misfit * energy[strongest])
+        strongest, trust = -np.inf, 1.0
+        for b in range(n_baselines):
+            if row_of[side, b] >= 0:
+                energy[b] = _largest_square(overlaps[row_of[side, b]], errors[b])
+                fit = log_fits[side, b] + log_baselines[b] + energy[b] / 2 / _CAUGHT
+                if fit > strongest:
+                    strongest, trust = fit, 1 / (1 + misfit * energy[b])
         for t in range(n_templates):
-            roots[t] = 1 / np.sqrt(np.float32(1 / trust) + doubts[side, t] ** 2)
+            roots[t] = 1 / np.sqrt(np.float32(1 / trust) + doubts[side, t] * doubts[side, t])
             log_gains[t] = log_heights[side, t] + np.log(roots[t]) - np.float32(_LOG_S_FIRST)
-        log_weights = np.where(energy < 0, -np.inf, trust * log_fits[side] + log_baselines)
-        weights = np.exp(log_weights - log_weights.max())
-        # A baseline is skipped if even its best feature leaves it far behind.
-        best = log_weights + trust * energy / 2
-        kept = np.flatnonzero((best > best.max() - 5) | (weights > 0.03))
+        likeliest = best = -np.inf
+        for b in range(n_baselines):
+            weights[b] = -np.inf
+            if row_of[side, b] >= 0:
+                weights[b] = trust * log_fits[side, b] + log_baselines[b]
+                likeliest = max(likeliest, weights[b])
+                best = max(best, weights[b] + trust * energy[b] / 2)
 
-        totals[:] = 0
-        for b in kept:
-            _locate(
-                overlaps[row_of[side, b]],
-                errors[b],
-                log_information[b],
-                log_gains,
-                roots,
-                cell[b],
-                fine,
-            )
+        nothing = 0.0
+        for kind in range(4):
+            by_kind[kind] = 1e-300
+        for b in range(n_baselines):
+            # A baseline is skipped if even its best feature leaves it far behind.
+            ahead = weights[b] + trust * energy[b] / 2 > best - 5
+            weights[b] = np.exp(weights[b] - likeliest)
+            nothing += weights[b]
+            kept = ahead or weights[b] > 0.03
+            if kept:
+                row = overlaps[row_of[side, b]]
+                _locate(row, errors[b], log_information[b], log_gains, roots, cell[b], fine)
             for family in range(2):
                 table, up, down = likelihood[family], 0.0, 0.0
-                for t in range(np.uint64(bounds[family]), np.uint64(bounds[family + 1])):
+                for t in range(np.uint64(bounds[family]), np.uint64(bounds[family + 1] * kept)):
                     peak = weights[b] * gain[fine[t]]
                     mass[b, t, 0] = peak * template_prior[t, 0] * table[cell[b, t], 0]
                     mass[b, t, 1] = peak * template_prior[t, 1] * table[cell[b, t], 1]
                     up += mass[b, t, 0]
                     down += mass[b, t, 1]
                 totals[b, 2 * family], totals[b, 2 * family + 1] = up, down
+                by_kind[2 * family] += up
+                by_kind[2 * family + 1] += down
 
-        by_kind = totals.sum(axis=0) + 1e-300
-        total = weights.sum() + (by_kind * odds[side]).sum()
-        log_factors[side] = np.log(by_kind / weights.sum())
-        kinds[side] = by_kind * odds[side] / total
-        baselines[side] = (weights + (totals * odds[side]).sum(axis=1)) / total
-
-        for b in kept:
-            for kind in range(4):
-                family, sign = divmod(kind, 2)
-                share = odds[side, kind] / total
+        total = nothing
+        for kind in range(4):
+            total += by_kind[kind] * odds[side, kind]
+        for b in range(n_baselines):
+            baselines[side, b] = weights[b] / total
+        for kind in range(4):
+            family, sign, share = kind // 2, kind % 2, odds[side, kind] / total
+            log_factors[side, kind] = np.log(by_kind[kind] / nothing)
+            kinds[side, kind] = by_kind[kind] * share
+            for b in range(n_baselines):
+                baselines[side, b] += totals[b, kind] * share
                 if kinds[side, kind] < 1e-3 or totals[b, kind] < 0.01 * by_kind[kind]:
                     continue
                 for t in range(np.uint64(bounds[family]), np.uint64(bounds[family + 1])):
@@ -263,7 +283,7 @@ def _largest_square(overlaps: Array, errors: Array) -> float:
     for t in range(overlaps.size):
         scaled = min(abs(overlaps[t] * errors[t]), np.float32(1e6)) * np.float32(1024)
         largest = max(largest, np.int32(scaled))
-    return (largest / 1024) ** 2
+    return (largest / 1024) * (largest / 1024)
 
 
 @kernel

@@ -18,20 +18,25 @@ from .whitening import smoothed
 _LEAST_EXPOSURE = 0.8
 
 
-def mended_counts(
-    spikes: Spikes, correlograms: Correlograms, pairs: Array, screening: Screening
-) -> tuple[Array, Array, dict[int, Array]]:
-    """``[pair, lag]``; how many bins from lag zero on are missing; and by row, a cycle's counts."""
-    counts, bin_size = correlograms.between(*pairs.T).astype(np.float32), correlograms.bin_size
+def exposed(counts: Array, exposure: Array) -> Array:
+    """``[pair, lag]`` as if every lag fitted in its epoch; `exposure` runs from lag zero on."""
     bins = np.arange(counts.shape[1]) - counts.shape[1] // 2
-    exposure = correlograms.exposure[np.abs(bins)].astype(np.float32)
+    counts, exposure = counts.astype(np.float32), exposure[np.abs(bins)].astype(np.float32)
     if exposure.min() < _LEAST_EXPOSURE:
         # That of the lower side, as the other may hold a peak.
         sides = (counts[:, x].sum(axis=1, keepdims=True) for x in (bins < 0, bins > 0))
         level = np.minimum(*sides) / max(exposure[bins > 0].sum(), 1e-9)
         counts += level * np.maximum(_LEAST_EXPOSURE - exposure, 0)
     counts /= np.maximum(exposure, _LEAST_EXPOSURE)
+    return counts
 
+
+def mended_counts(
+    spikes: Spikes, correlograms: Correlograms, pairs: Array, screening: Screening
+) -> tuple[Array, Array, dict[int, Array]]:
+    """``[pair, lag]``; how many bins from lag zero on are missing; and by row, a cycle's counts."""
+    counts = exposed(correlograms.between(*pairs.T), correlograms.exposure)
+    bins, bin_size = np.arange(counts.shape[1]) - counts.shape[1] // 2, correlograms.bin_size
     cyclic: dict[int, Array] = {}
     edges = (np.append(bins, bins[-1] + 1) - 0.5) * bin_size
     for cycle in screening.cycles:

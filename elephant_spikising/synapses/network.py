@@ -1,24 +1,19 @@
-"""The fit of all pairs together: weigh each side, learn the population, and repeat."""
+"""The pairs that are weighed in full: their curves, and what each side is thought to hold."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ..core.progress import progress_bar
 from ..core.spikes import Array
-from ..core.threads import Threads
-from .evidence import BUMPS, DIP, INHIBITION, N_CELLS, SYNAPSES, Evidence, Prior, weigh
-from .paths import driven_counts, indirect_counts
-from .population import FEW_PAIRS, Population, own_covariance
+from .evidence import N_CELLS, SYNAPSES, Evidence, Prior, weigh
+from .population import Population
 from .shapes import BASELINES, N_BASELINES, Shapes, kernels
-from .thresholds import SAMPLE, THRESHOLDS, schedule
+from .thresholds import THRESHOLDS
 from .traits import Traits
 from .whitening import smoothed, stabilise, whiten
-from .wiring import DEFAULT_RATES, Wiring
+from .wiring import Wiring
 
 _BLOCK = 64
 
@@ -50,6 +45,8 @@ class Network:
 
     Attributes
     ----------
+    weights
+        ``[pair]``: how many pairs of the recording each stands for.
     counts, filters
         ``[pair, lag]``, reaching a filter's length past the window; and ``[unit, lag]``.
     curves, levels
@@ -70,6 +67,7 @@ class Network:
         self,
         shapes: Shapes,
         pairs: Array,
+        weights: Array,
         counts: Array,
         hidden: Array,
         filters: Array,
@@ -77,7 +75,7 @@ class Network:
         traits: Traits,
     ) -> None:
         self.shapes, self.pairs, self.counts, self.filters = shapes, pairs, counts, filters
-        self.spike_counts = spike_counts
+        self.spike_counts, self.weights = spike_counts, weights
         n_pairs, margin = len(pairs), filters.shape[1] - 1
         self.window = slice(margin, counts.shape[1] - margin)
         self.curves = curves = np.empty((n_pairs, shapes.lags.size), dtype=np.float32)
@@ -89,9 +87,9 @@ class Network:
         # Pairs with about as many counts, and the same lags missing, share their matrices.
         octaves = np.rint(np.log2(levels.mean(axis=1))).astype(int)
         self._keys, self.groups = np.unique([octaves, hidden], axis=1, return_inverse=True)
-        self._set_baselines(np.zeros((curves.shape[1],) * 2))
-        self.population, self._describes = Population.default(), False
-        self.wiring = Wiring(pairs.ravel(), pairs[:, ::-1].ravel(), traits)
+        self.set_baselines(np.zeros((curves.shape[1],) * 2))
+        self.population, self.describes = Population.default(), False
+        self.wiring = Wiring(pairs.ravel(), pairs[:, ::-1].ravel(), weights.repeat(2), traits)
         self.odds = self.wiring.odds.reshape(-1, 2, 4)
         self.log_factors, self.kinds = np.zeros((2, n_pairs, 2, 4))
         self.times, self.area_spread = np.zeros((n_pairs, 2, 2, 3)), np.zeros((n_pairs, 2, 2))
@@ -102,25 +100,6 @@ class Network:
         # The side with the sharper feature goes first, so that the other cannot claim its flank.
         sharp = smoothed(curves, 1 / shapes.bin_size) - smoothed(curves, 5 / shapes.bin_size)
         self.leading = (np.abs(sharp).argmax(axis=1) < curves.shape[1] // 2).astype(int)
-
-    def fit(self, threads: Threads) -> None:
-        """Run the rounds of EM."""
-        rounds = schedule(len(self.pairs))
-        with progress_bar("Detecting synapses", len(rounds), "round") as bar:
-            for step in rounds:
-                if step.predicts_network:
-                    self._explain(threads)
-                if step.learns_baselines:
-                    self._learn_own_baselines()
-                weights = np.ones(len(self.pairs)) if step.weighs_all else self._sample(step.number)
-                self._describes = step is rounds[-1]
-                self._learn(weights, threads)
-                if step.learns_rates:
-                    self._learn_wiring()
-                if step.seeds_rates and len(self.pairs) > FEW_PAIRS:
-                    self._seed_rates()
-                bar.update()
-        self._check_dips()
 
     def blocks(self, chosen: Array | bool = True) -> Iterator[Array]:
         """Indices of pairs, a few at a time and each time from one group."""
@@ -146,7 +125,7 @@ class Network:
             left[best == baseline] = product.reshape(part.shape)
         return left
 
-    def _set_baselines(self, covariance: Array) -> None:
+    def set_baselines(self, covariance: Array) -> None:
         shapes, octaves = self.shapes, np.unique(self._keys[0])
         whole = dict(zip(octaves, shapes.baselines(2.0**octaves, covariance), strict=True))
         bins = np.abs(np.arange(shapes.lags.size) - shapes.lags.size // 2)
@@ -155,91 +134,7 @@ class Network:
             for octave, hidden in self._keys.T
         ]
 
-    def _learn_own_baselines(self) -> None:
-        probable = self.kinds[..., SYNAPSES].sum(axis=2, keepdims=True) > THRESHOLDS.probable
-        rows = slice(None, None, 1 + len(self.pairs) // 5000)
-        rest = self.curves[rows] - self.expected[rows] - joined(self.kernels[rows] * probable[rows])
-        self._set_baselines(own_covariance(rest, self.levels[rows].mean(axis=1), self.shapes))
-
-    def _seed_rates(self) -> None:
-        found = (self.kinds[..., :DIP] > THRESHOLDS.found).sum(axis=(0, 1))
-        scarce = np.flatnonzero(found < THRESHOLDS.scarce)
-        self.odds[..., scarce] = np.maximum(self.odds[..., scarce], THRESHOLDS.seed_odds)
-
-    def _learn_wiring(self) -> None:
-        self.wiring.learn(self.log_factors.reshape(-1, 4))
-
-    def _check_dips(self) -> None:
-        """Require of a brief dip at the foot of a peak of synchrony that it go below what follows.
-
-        Otherwise it would rest on the guess that the peak is broader than it looks.
-        """
-        _, peak, width = self.times[..., INHIBITION, :].transpose(2, 0, 1)
-        rows, sides = np.nonzero(peak + width / 2 < 1e3 * THRESHOLDS.foot)
-        curves, lags = facing(self.curves[rows], sides), self.shapes.lags
-        distance = (lags - peak[rows, sides, None]) / np.maximum(width[rows, sides, None], 1.5)
-
-        def mean(window: Array) -> tuple[Array, Array]:
-            n_bins = np.maximum(window.sum(axis=-1), 1)
-            return (curves * window).sum(axis=1) / n_bins, 1 / n_bins
-
-        def score(higher: tuple[Array, Array], lower: tuple[Array, Array]) -> Array:
-            return (higher[0] - lower[0]) / np.sqrt(higher[1] + lower[1])
-
-        after = mean((distance > 1) & (distance < 3.5))
-        at_a_foot = score(mean(np.abs(lags) < 0.8), after) > THRESHOLDS.plain_peak
-        depth = score(after, mean(np.abs(distance) <= 0.5)).clip(0)
-        where = rows[at_a_foot], sides[at_a_foot], INHIBITION
-        # The bound on a Bayes factor that a score gives, were the dip's size known beforehand.
-        bumps = (np.exp(self.log_factors.clip(None, 300)) * self.odds)[..., BUMPS].sum(axis=2)
-        most = depth[at_a_foot] ** 2 / 2 - 1 + np.log1p(bumps[where[:2]])
-        self.log_factors[where] = np.minimum(self.log_factors[where], most)
-        self.kinds[where] *= most > 1
-        self._learn_wiring()
-
-    def isolate(self, threads: Threads) -> None:
-        """Refit the curves that hold anything as if each pair had been recorded alone.
-
-        A probable synapse is taken as given. Its size then owes nothing to the other units.
-        """
-        sharp = np.abs(self.expected - smoothed(self.expected, 3 / self.shapes.bin_size))
-        chosen = (self.kinds.sum(axis=2).max(axis=1) > 0.2) | (sharp.max(axis=1) > 1)
-        given = self.kinds[..., SYNAPSES] > THRESHOLDS.probable
-        self.odds = np.tile(DEFAULT_RATES, (chosen.size, 2, 1))
-        self.odds[given.any(axis=2)] = 1e-100
-        self.odds[..., SYNAPSES][given] = 1e6
-        self.expected[chosen] = 0
-        default = Population.default()
-        generic = default.baselines * np.where(np.arange(N_BASELINES) < len(BASELINES), 1, 1e-100)
-        self.kernels[chosen] = self.bumps[chosen] = 0
-        prior = replace(self.population, baselines=generic, bumps=default.bumps).prior(self.shapes)
-        # Where both sides hold a feature, each is weighed again once the other is known.
-        for _ in range(2):
-            list(
-                threads.map(partial(self._weigh, prior, np.ones(chosen.size)), self.blocks(chosen))
-            )
-            chosen &= (self.kinds.sum(axis=2) > 0.1).all(axis=1)
-
-    def _sample(self, turn: int) -> Array:
-        """How many pairs each stands for in this round; most for none. Features are preferred."""
-        interest = (
-            self.kinds[..., SYNAPSES].sum(axis=(1, 2)) + self.kinds.sum(axis=(1, 2)) / 4 + 0.05
-        )
-        chance = np.minimum(interest * max(SAMPLE, interest.size / 30) / interest.sum(), 1)
-        golden_steps = (np.arange(chance.size) * 0.7548776662 + turn * 0.6180339887) % 1
-        return (golden_steps < chance) / chance
-
-    def _learn(self, weights: Array, threads: Threads) -> None:
-        prior = self.population.prior(self.shapes)
-        templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
-        baselines = np.zeros(N_BASELINES)
-        for found in threads.map(partial(self._weigh, prior, weights), self.blocks(weights > 0)):
-            baselines += found[0]
-            templates += found[1]
-            cells += found[2]
-        self.population = self.population.updated(self.shapes, baselines, templates, cells)
-
-    def _weigh(self, prior: Prior, weights: Array, rows: Array) -> tuple[Array, Array, Array]:
+    def weigh(self, prior: Prior, weights: Array, rows: Array) -> tuple[Array, Array, Array]:
         """The E-step of some pairs: their expected numbers of each baseline, template and cell."""
         shapes, n = self.shapes, self.shapes.n_kernels
         templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
@@ -269,7 +164,7 @@ class Network:
             self.kernels[rows, sides] = heights[:, :n] @ shapes.templates[:n]
             self.bumps[rows, sides] = heights[:, n:] @ shapes.templates[n:]
             templates += np.tensordot(weights[rows].astype(np.float32), found.templates, 1).T
-            if self._describes:
+            if self.describes:
                 self._describe(rows, sides, found)
         return weights[rows] @ self.baseline_weights[rows].mean(axis=1), templates, cells
 
@@ -281,58 +176,14 @@ class Network:
         posterior = found.templates[which, signs, :n].astype(np.float64)
         for k, values in enumerate(kernels()[:3]):
             self.times[*where, k] = _medians(values, posterior)
+        # A template is a shape of the root of the counts, and a large peak of them is narrower.
+        height = found.heights[which, signs, :n].sum(axis=1) / posterior.sum(axis=1)
+        size = np.maximum(height / np.sqrt(4 * self.levels[rows[which]].mean(axis=1)), -1)
+        half = (1 + size / 2) / (1 + np.sqrt(1 + size + size**2 / 2))
+        self.times[*where, 2] *= np.sqrt(np.log(half) / np.log(0.5))
         areas = found.heights[which, signs, :n] * self.shapes.templates[:n].sum(axis=1)
         squares = (areas**2 / (posterior + 1e-30)).sum(axis=1) * posterior.sum(axis=1)
         self.area_spread[where] = np.maximum(squares / areas.sum(axis=1) ** 2 - 1, 0)
-
-    def _explain(self, threads: Threads) -> None:
-        """Regress all curves on paths through the synapses found, on drives, and on one shape."""
-        rows, sides = np.nonzero(self.kinds[..., SYNAPSES].sum(axis=2) > THRESHOLDS.makes_paths)
-        excess = in_counts(self.kernels[rows, sides], facing(self.levels[rows], sides))
-        indirect = indirect_counts(
-            self.pairs[rows, sides],
-            self.pairs[rows, 1 - sides],
-            excess[:, excess.shape[1] // 2 :],
-            self.spike_counts,
-            self.pairs,
-        )
-        rest = self.counts.copy()
-        rest[:, self.window] -= in_counts(joined(self.kernels), self.levels)
-        driven = driven_counts(rest, self.pairs, self.spike_counts, self.shapes.bin_size / 1e3)
-        del rest
-        own = np.empty((len(self.pairs), 2, self.curves.shape[1]), dtype=np.float32)
-
-        def regressors(rows: Array) -> Array:
-            shared = np.sqrt(4 * self.levels[rows].mean(axis=1))[:, None, None] * self.shapes.shared
-            return np.concatenate([own[rows], shared], axis=1)
-
-        def normal_equations(rows: Array) -> Array:
-            levels = self.levels[rows]
-            own[rows, 0] = 2 * (np.sqrt(np.maximum(levels + indirect[rows], 0)) - np.sqrt(levels))
-            own[rows, 1] = whiten(2 * np.sqrt(driven[rows]), *self.filters[self.pairs[rows].T])
-            terms = regressors(rows)
-            rest = self.curves[rows] - joined(self.kernels[rows] + self.bumps[rows])
-            both = np.concatenate([terms, rest[:, None]], axis=1)
-            both -= both.mean(axis=2, keepdims=True)
-            products = self.residual(rows, terms) @ both.transpose(0, 2, 1)
-            return products.sum(axis=0, dtype=np.float64)
-
-        sums = np.sum(list(threads.map(normal_equations, self.blocks())), axis=0)
-        energy, overlap = sums[:, :-1], sums[:, -1]
-        energy[2:, 2:] /= max(1 - FEW_PAIRS / len(self.pairs), 1e-6)
-        # A priori, paths count as they would in a linear network, give or take as much again.
-        overlap[0] += 1
-        weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)
-        weights[:2] = np.clip(weights[:2], 0, [2, 1.3])
-        spread = THRESHOLDS.path_spread
-        for rows in self.blocks():
-            self.expected[rows] = expected = weights @ regressors(rows)
-            # What is left of a strong path, known only roughly, would itself pass for a synapse.
-            path = own[rows, 0]
-            weighted = self.residual(rows, path)
-            change = (weighted * (self.curves[rows] - expected)).sum(axis=1)
-            change /= (weighted * path).sum(axis=1) + spread**-2
-            self.expected[rows] += change.clip(-2 * spread, 2 * spread)[:, None] * path
 
     def _echoes(self, rows: Array, sides: Array) -> Array:
         """What the filters leave of a peak's echoes, because they act on the root of the counts."""

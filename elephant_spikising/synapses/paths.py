@@ -14,11 +14,14 @@ N_DRIVES = 3
 FASTEST_DRIVE = 300.0
 
 
-def driven_counts(counts: Array, pairs: Array, spike_counts: Array, bin_size: float) -> Array:
+def driven_counts(
+    counts: Array, pairs: Array, weights: Array, spike_counts: Array, bin_size: float
+) -> Array:
     """``[pair, lag]``: each pair's counts as the others predict them, if a few signals drive all.
 
     Each unit may answer a burst or a stimulus with its own gain, delay and shape. At any one
     frequency the cross-spectra are then a matrix of rank one, and an entry follows from the rest.
+    Each pair stands for `weights` pairs, where most are left out.
     """
     (first, second), n_units, length = pairs.T, spike_counts.size, counts.shape[1]
     frequencies = scipy.fft.rfftfreq(length, bin_size)
@@ -27,15 +30,14 @@ def driven_counts(counts: Array, pairs: Array, spike_counts: Array, bin_size: fl
     cosines, sines = waves.real.astype(np.float32), waves.imag.astype(np.float32)
     # Scaled so that every entry is about as noisy.
     scale = np.sqrt(spike_counts[first] * spike_counts[second]).astype(np.float32)
-    spectra = (cosines @ counts.T - 1j * (sines @ counts.T)) / scale
+    spectra = (cosines @ counts.T - 1j * (sines @ counts.T)) * (weights / scale).astype(np.float32)
     predicted = np.zeros_like(spectra)
     matrix = np.zeros((n_units, n_units), dtype=spectra.dtype)
     for entries, prediction in zip(spectra, predicted, strict=True):
         matrix[second, first], matrix[first, second] = entries, entries.conj()
         # The largest eigenvalue that unrelated entries of this size would give.
-        chance = 2 * np.sqrt(n_units * np.mean(np.abs(entries) ** 2))
-        top = max(n_units - N_DRIVES, 0), n_units - 1
-        values, vectors = scipy.linalg.eigh(matrix, subset_by_index=top)
+        chance = 2 * np.sqrt(n_units * np.sum(np.abs(entries) ** 2) / weights.sum())
+        values, vectors = _leading(matrix)
         for value, vector in zip(values, vectors.T, strict=True):
             if value > chance:
                 # Each unit's loading, without what the pair itself adds to it.
@@ -47,6 +49,19 @@ def driven_counts(counts: Array, pairs: Array, spike_counts: Array, bin_size: fl
     driven = np.vstack([predicted.real, -predicted.imag]).T @ np.vstack([cosines, sines])
     driven += mean
     return np.maximum(driven, mean / 10, out=driven)
+
+
+def _leading(matrix: Array) -> tuple[Array, Array]:
+    """The greatest eigenvalues of a Hermitian matrix, and their vectors."""
+    size = len(matrix)
+    if size <= 200:
+        return scipy.linalg.eigh(matrix, subset_by_index=(max(size - N_DRIVES, 0), size - 1))
+    # Subspace iteration, which soon finds those that stand out from the noise. No others are used.
+    basis = np.cos(np.outer(np.arange(size), np.arange(3 * N_DRIVES))).astype(matrix.dtype)
+    for _ in range(8):
+        basis = np.linalg.qr(matrix @ basis)[0]
+    values, vectors = np.linalg.eigh(basis.conj().T @ matrix @ basis)
+    return values[-N_DRIVES:], basis @ vectors[:, -N_DRIVES:]
 
 
 def indirect_counts(
@@ -82,9 +97,10 @@ def _add_paths(
             # Two units that only share a target are not correlated by it.
             if row < 0 or min(first, second) >= n_sent:
                 continue
-            for lag in np.flatnonzero(curves[first]):
-                shift = lag - length // 2
-                weight = np.float32(scale * curves[first, lag])
+            for lag in range(length):
+                weight, shift = np.float32(scale * curves[first, lag]), lag - length // 2
+                if weight == 0:
+                    continue
                 total = counts[row, max(-shift, 0) : length - max(shift, 0)]
                 part = curves[second, max(shift, 0) :]
                 for k in range(total.size):

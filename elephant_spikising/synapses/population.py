@@ -6,14 +6,14 @@ decides for itself, and a small one is judged by the defaults.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from ..core.spikes import Array
 from .evidence import NEGATIVE, SIGNS, SIZES, Prior, size_counts
-from .shapes import BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes, kernels
+from .shapes import BASELINES, BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes, kernels
 
 DEFAULT_WORTH = 3.0
 DEFAULT_LOG_SIZE = np.log([0.45, 0.35, 0.15, 0.15])
@@ -127,6 +127,13 @@ class Population:
             np.tile(_DEFAULT_BUMPS, (2, 1)),
             _default_sizes(),
         )
+
+    def without_ripples(self) -> Population:
+        """The same, without the baselines that are rough enough to take a synapse's peak."""
+        rough = [k for k, parts in enumerate(BASELINES) if any(x / n > 0.09 for x, n, _ in parts)]
+        baselines = self.baselines.copy()
+        baselines[rough] = 1e-100
+        return replace(self, baselines=baselines)
 
     def prior(self, shapes: Shapes) -> Prior:
         bumps = self.bumps @ _bump_families(shapes, self.onsets[0], self.forms[0])

@@ -194,7 +194,7 @@ class Shapes:
         values, vectors = (
             each[baseline if baseline < len(BASELINES) else 0] for each in self._spectra
         )
-        return vectors @ (curve @ vectors / (1 + 4 * level * values))
+        return (curve @ vectors / (1 + 4 * level * values)) @ vectors.T
 
     def baselines(self, levels: Array, own_covariance: Array) -> list[Baselines]:
         """The baselines of correlograms with each of `levels` counts in the average bin."""

@@ -43,7 +43,7 @@ class Thresholds:
     path_spread: float = 0.25
     # The sharp part of the other side's feature, and its echoes, are known to within these shares.
     feature_doubt: float = 0.2
-    echo_doubt: float = 0.5
+    echo_doubt: float = 1.0
     # A synapse is called about four times in five once it stands this many standard errors out.
     detectable_score: float = 5.0
     # Past this score the counts suffice, and a plain sum replaces trust in the kernel's shape.
@@ -52,6 +52,13 @@ class Thresholds:
     # rounds give a kind at least these odds, while fewer than `scarce` of it are found.
     seed_odds: float = 0.08
     scarce: int = 20
+    # Up to this many pairs are all weighed in full. Of more, so are those with a quick score above
+    # `loud`, which is well short of a call, and at least this share of the rest.
+    all_weighed: int = 15_000
+    loud: float = 3.1
+    least_sampled: float = 0.04
+    # The greatest log odds, for either sign, of a pair that was set aside.
+    set_aside: float = -3.7
 
 
 THRESHOLDS = Thresholds()

@@ -29,6 +29,11 @@ def _smoother(length: int, width: float) -> Array:
     return gaussian_filter1d(np.eye(length, dtype=np.float32), width)
 
 
+def evenly_spread(n: int, turn: int = 0) -> Array:
+    """Numbers from 0 to 1 that serve as random ones, but are always the same."""
+    return (np.arange(n) * 0.7548776662 + turn * 0.6180339887) % 1
+
+
 def stabilise(counts: Array) -> Array:
     """Twice the square root of ``[pair, lag]`` counts, in a form that holds for sparse ones too.
 

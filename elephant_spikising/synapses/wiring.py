@@ -37,11 +37,11 @@ _LAWS = np.vstack([FACTORS == 1, np.diff(gammainc(_GAMMA_SHAPES, _GAMMA_SHAPES *
 _LAW_PRIOR = np.array([len(_GAMMA_SHAPES), *np.ones(len(_GAMMA_SHAPES))])
 
 
-def class_factors(rates: Array, bayes_factors: Array, classes: Array) -> Array:
+def class_factors(rates: Array, bayes_factors: Array, classes: Array, weights: Array) -> Array:
     """For each pair, the factor on its rate that the other pairs of its class suggest."""
     scaled = np.minimum(np.outer(FACTORS, rates), 0.95)
     likelihood = 1 + scaled * (bayes_factors - 1)
-    logs = np.array([np.bincount(classes, each) for each in np.log(likelihood)])
+    logs = np.array([np.bincount(classes, each) for each in weights * np.log(likelihood)])
     by_class = np.exp(logs - logs.max(axis=0)) + 1e-200
     by_law = _LAWS @ by_class
     laws = softmax(np.log(by_law).sum(axis=1) + np.log(_LAW_PRIOR))
@@ -51,7 +51,7 @@ def class_factors(rates: Array, bayes_factors: Array, classes: Array) -> Array:
 
 
 class Wiring:
-    """The priors of some ordered pairs, which `learn` improves.
+    """The priors of some ordered pairs, which `learn` improves. Each counts `weights` times.
 
     Attributes
     ----------
@@ -61,8 +61,8 @@ class Wiring:
         ``[unit]``: the posterior log odds that it is excitatory.
     """
 
-    def __init__(self, sources: Array, targets: Array, traits: Traits) -> None:
-        self.sources, self.traits = sources, traits
+    def __init__(self, sources: Array, targets: Array, weights: Array, traits: Traits) -> None:
+        self.sources, self.weights, self.traits = sources, weights, traits
         self.groupings = traits.groupings(sources, targets)
         self.odds = np.tile(DEFAULT_RATES, (sources.size, 1))
         self.type_log_odds = np.zeros(traits.n_units)
@@ -87,18 +87,26 @@ class Wiring:
         self.odds[:, SYNAPSES] = (_SIGNS @ rates / (1 - rates.sum(axis=0)) / no_bump).T
         self.odds[:, BUMPS] = (bump_rates / no_bump).T
 
+    def odds_by_source(self) -> Array:
+        """``[unit, sign]``: the typical prior odds of a synapse from it."""
+        n_units, logs = self.traits.n_units, np.log(self.odds[:, SYNAPSES].T)
+        sums = np.array([np.bincount(self.sources, self.weights * x, n_units) for x in logs])
+        # The mean of all counts as one pair, for a unit that has none.
+        sums += np.average(logs, axis=1, weights=self.weights)[:, None]
+        return np.exp(sums / (np.bincount(self.sources, self.weights, n_units) + 1)).T
+
     def _regroup(self, family: int, rates: Array, bayes_factors: Array) -> Array:
         """Fit each grouping in turn to what the others leave; return the change in the rates."""
         change = np.ones(rates.size)
         for factors, classes in zip(self._factors[family], self.groupings, strict=True):
             change /= factors
-            factors[:] = class_factors(rates * change, bayes_factors, classes)
+            factors[:] = class_factors(rates * change, bayes_factors, classes, self.weights)
             change *= factors
         return change
 
     def _rates_and_types(self, synapse: Array, bumps: Array) -> tuple[Array, Array]:
         """Each pair's prior probability of a synapse from each type, and of each kind of bump."""
-        sources, n_units = self.sources, self.traits.n_units
+        sources, weights, n_units = self.sources, self.weights, self.traits.n_units
         scale, peak_scale = self._factors.prod(axis=1, dtype=np.float64)
         bump_scale = np.stack([peak_scale, np.ones(sources.size)])
         type_rates, kind_rates = 2 * DEFAULT_RATES[SYNAPSES], DEFAULT_RATES[BUMPS]
@@ -111,15 +119,15 @@ class Wiring:
             with_synapse = rates * synapse
             likelihood = (1 - rates) * other + with_synapse
             for_excitatory = np.log(likelihood[0] / likelihood[1])
-            evidence = np.bincount(sources, for_excitatory, n_units)
+            evidence = np.bincount(sources, weights * for_excitatory, n_units)
             prior, trust = self._type_prior(evidence, prior, trust)
             self.type_log_odds = logit(prior) + evidence
 
             membership = expit([self.type_log_odds, -self.type_log_odds])[:, sources]
             found = membership * with_synapse / likelihood
-            room = membership @ scale + DEFAULT_RATE_WORTH / 2
-            type_rates = np.minimum(_number(found.sum(axis=1), SYNAPSES) / room, MAX_RATE)
-            free = 1 - found.sum(axis=0)
+            room = membership @ (weights * scale) + DEFAULT_RATE_WORTH / 2
+            type_rates = np.minimum(_number(found @ weights, SYNAPSES) / room, MAX_RATE)
+            free = weights * (1 - found.sum(axis=0))
             room = bump_scale @ free + DEFAULT_RATE_WORTH
             kind_rates = _number(with_bump @ (free / other), BUMPS) / room
         from_others = self.type_log_odds[sources] - for_excitatory

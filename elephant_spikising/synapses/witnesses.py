@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from ..core.spikes import Array, Spikes
+from ..core.threads import Threads
 from ..screening.correlograms import Correlograms
 from .shapes import EARLIEST_PEAK
 
@@ -36,18 +37,22 @@ class _Peaks(NamedTuple):
     level: Array
 
 
-def shared_events(spikes: Spikes, correlograms: Correlograms, reach: int) -> Array:
+def shared_events(
+    spikes: Spikes, correlograms: Correlograms, reach: int, threads: Threads
+) -> Array:
     """``[target, source]``: the lag of a peak within `reach` bins that they explain, or NaN."""
     half, flank = (round(x / correlograms.bin_size - 0.5) for x in (_HALF + 1e-5, _FLANK))
-    peaks = _sharpest_peaks(correlograms, reach, half, flank)
+    peaks = _sharpest_peaks(correlograms, reach, half, flank, threads)
+    # Among many units, chance alone would find a witness for every peak.
+    least = max(_WITNESS, np.sqrt(2 * np.log(spikes.n_units)))
     edges = correlograms.bin_size * np.array([-flank - 0.5, -half - 0.5, half + 0.5, flank + 0.5])
     chances, n_tested = np.ones(peaks.lag.shape), 0
     for a, b in np.argwhere((peaks.score > _PEAK) & (peaks.lag >= EARLIEST_PEAK / 1e3)):
         in_line = np.abs(peaks.lag[a] - peaks.lag[b] - peaks.lag[a, b]) <= _HALF
         scores = np.minimum(peaks.score[a], peaks.score[b]) * in_line
-        if scores.max() > _WITNESS:
+        if scores.max() > least:
             best = np.argsort(-scores, kind="stable")[:_MOST_WITNESSES]
-            chances[a, b] = _chance(spikes, peaks, edges, a, b, best[scores[best] > _WITNESS])
+            chances[a, b] = _chance(spikes, peaks, edges, a, b, best[scores[best] > least])
             n_tested += 1
     sure = chances < _STRICT / max(n_tested, 1)
     found = sure.any(axis=0) | sure.any(axis=1)
@@ -55,7 +60,9 @@ def shared_events(spikes: Spikes, correlograms: Correlograms, reach: int) -> Arr
     return np.where(shared, peaks.lag, np.nan).T
 
 
-def _sharpest_peaks(correlograms: Correlograms, reach: int, half: int, flank: int) -> _Peaks:
+def _sharpest_peaks(
+    correlograms: Correlograms, reach: int, half: int, flank: int, threads: Threads
+) -> _Peaks:
     n_units = len(correlograms.following)
     peaks = np.zeros((4, n_units, n_units), dtype=np.float32)
     distance = np.subtract.outer(
@@ -64,7 +71,8 @@ def _sharpest_peaks(correlograms: Correlograms, reach: int, half: int, flank: in
     inside = (np.abs(distance) <= half).astype(np.float32)
     scale = (2 * half + 1) / (2 * (flank - half))
     flanks = ((np.abs(distance) <= flank) - inside) * np.float32(scale)
-    for source in range(n_units - 1):
+
+    def scan(source: int) -> None:
         targets = np.arange(source + 1, n_units)
         counts = correlograms.between(np.full(targets.size, source), targets, reach + flank)
         sums, levels = counts.astype(np.float32) @ inside, counts.astype(np.float32) @ flanks
@@ -73,6 +81,8 @@ def _sharpest_peaks(correlograms: Correlograms, reach: int, half: int, flank: in
         lag = (top[1] - reach) * correlograms.bin_size
         rest = scores[top] / np.sqrt(1 + scale), sums[top] - levels[top], levels[top]
         peaks[:, source, targets], peaks[:, targets, source] = (lag, *rest), (-lag, *rest)
+
+    list(threads.map(scan, range(n_units - 1)))
     return _Peaks(*peaks)
 
 

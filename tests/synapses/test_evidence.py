@@ -51,3 +51,16 @@ def test_bayes_factors_equal_the_plain_sum_over_every_candidate(height, monkeypa
         found.log_factors[0, matters], np.array(expected)[matters], atol=0.25
     )
     assert cells.sum() == pytest.approx(found.kinds.sum(), abs=0.03)
+
+
+def test_hidden_lags_are_integrated_out():
+    shapes = shapes_for(1.0)
+    (whole,) = shapes.baselines([16.0], np.zeros((81, 81)))
+    seen = np.abs(shapes.lags) > 1
+    found = whole.without(~seen, shapes.templates)
+    covariance = np.linalg.inv(whole.precision[5].astype(float))[np.ix_(seen, seen)]
+    precision, templates = np.linalg.inv(covariance), shapes.templates[::50, seen]
+    np.testing.assert_allclose(found.precision[5][np.ix_(seen, seen)], precision, atol=1e-4)
+    assert found.log_scale[5] == pytest.approx(-np.linalg.slogdet(covariance)[1] / 2, abs=0.1)
+    information = np.sqrt(((templates @ precision) * templates).sum(axis=1))
+    np.testing.assert_allclose(found.information[5, ::50], information, atol=0.04)

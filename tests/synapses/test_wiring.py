@@ -20,7 +20,7 @@ def learned(rates, depths=UNKNOWN, cell_types=UNKNOWN, seed=0):
     factors = np.column_stack([3 * scores - 4.5, -3 * scores - 4.5, np.zeros((len(scores), 2))])
     alike = np.zeros(N, int)
     traits = Traits(alike, alike, np.outer(depths, [1, 0, 0]), np.zeros((N, N), int), cell_types)
-    result = wiring.Wiring(SOURCES, TARGETS, traits)
+    result = wiring.Wiring(SOURCES, TARGETS, np.ones(SOURCES.size), traits)
     for _ in range(4):
         result.learn(factors)
     return result, present, np.log((result.odds * np.exp(factors))[:, :2].sum(axis=1))
@@ -73,5 +73,5 @@ def test_a_class_factor_is_the_posterior_mean_without_the_pair_itself():
     by_class = [wiring._LAWS @ likelihood[:, classes == k].prod(axis=1) for k in range(3)]
     laws = wiring._LAW_PRIOR * np.prod(by_class, axis=0)
     joint = (laws / by_class[0]) @ wiring._LAWS * likelihood[:, 1:4].prod(axis=1)
-    found = wiring.class_factors(rates, factors, classes)
+    found = wiring.class_factors(rates, factors, classes, np.ones(12))
     assert found[0] == pytest.approx(joint @ wiring.FACTORS / joint.sum())

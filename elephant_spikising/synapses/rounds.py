@@ -1,0 +1,140 @@
+"""The fit of all pairs together: weigh each side, learn the population, and repeat."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..core.progress import tracked
+from ..core.spikes import Array
+from ..core.threads import Threads
+from .evidence import BUMPS, DIP, INHIBITION, N_CELLS, SYNAPSES
+from .network import Network, facing, joined
+from .population import FEW_PAIRS, Population, own_covariance
+from .prediction import predict
+from .shapes import BASELINES, N_BASELINES
+from .thresholds import SAMPLE, THRESHOLDS, schedule
+from .whitening import evenly_spread, smoothed
+from .wiring import DEFAULT_RATES
+
+
+def fit(network: Network, threads: Threads) -> None:
+    """Run the rounds of EM."""
+    rounds = schedule(len(network.pairs))
+    if len(network.pairs) <= FEW_PAIRS:
+        # Or a rough baseline takes half of two mutual synapses, and neither can win it back.
+        _weigh(network, network.population.without_ripples(), network.weights > 0, threads)
+    for step in tracked(rounds, "Detecting synapses", rounds):
+        if step.predicts_network:
+            predict(network, threads)
+        if step.learns_baselines:
+            _learn_own_baselines(network)
+        network.describes = step is rounds[-1]
+        sample = 1 if step.weighs_all else _sample(network, step.number)
+        _learn(network, network.weights * sample, threads)
+        if step.learns_rates:
+            _learn_wiring(network)
+        if step.seeds_rates and len(network.pairs) > FEW_PAIRS:
+            _seed_rates(network)
+    _check_dips(network)
+
+
+def _learn_own_baselines(network: Network) -> None:
+    probable = network.kinds[..., SYNAPSES].sum(axis=2, keepdims=True) > THRESHOLDS.probable
+    rows = evenly_spread(len(network.pairs)) < 5000 * network.weights / network.weights.sum()
+    rest = (
+        network.curves[rows]
+        - network.expected[rows]
+        - joined(network.kernels[rows] * probable[rows])
+    )
+    network.set_baselines(own_covariance(rest, network.levels[rows].mean(axis=1), network.shapes))
+
+
+def _seed_rates(network: Network) -> None:
+    found = (network.kinds[..., :DIP] > THRESHOLDS.found).sum(axis=(0, 1))
+    scarce = np.flatnonzero(found < THRESHOLDS.scarce)
+    network.odds[..., scarce] = np.maximum(network.odds[..., scarce], THRESHOLDS.seed_odds)
+
+
+def _learn_wiring(network: Network) -> None:
+    network.wiring.learn(network.log_factors.reshape(-1, 4))
+
+
+def isolate(network: Network, threads: Threads) -> None:
+    """Refit the curves that hold anything as if each pair had been recorded alone.
+
+    A probable synapse is taken as given. Its size then owes nothing to the other units.
+    """
+    sharp = np.abs(network.expected - smoothed(network.expected, 3 / network.shapes.bin_size))
+    chosen = (network.kinds.sum(axis=2).max(axis=1) > 0.2) | (sharp.max(axis=1) > 1)
+    given = network.kinds[..., SYNAPSES] > THRESHOLDS.probable
+    network.odds = np.tile(DEFAULT_RATES, (chosen.size, 2, 1))
+    network.odds[given.any(axis=2)] = 1e-100
+    network.odds[..., SYNAPSES][given] = 1e6
+    network.expected[chosen] = 0
+    default = Population.default()
+    generic = default.baselines * np.where(np.arange(N_BASELINES) < len(BASELINES), 1, 1e-100)
+    network.kernels[chosen] = network.bumps[chosen] = 0
+    alone = replace(network.population, baselines=generic, bumps=default.bumps)
+    _weigh(network, alone.without_ripples(), given.any(axis=2).all(axis=1), threads)
+    _weigh(network, alone, chosen, threads)
+    # Where both sides hold a feature, each is weighed again once the other is known.
+    _weigh(network, alone, chosen & (network.kinds.sum(axis=2) > 0.1).all(axis=1), threads)
+
+
+def _weigh(network: Network, population: Population, chosen: Array, threads: Threads) -> None:
+    """Weigh some pairs, without learning from them."""
+    if chosen.any():
+        weigh = partial(network.weigh, population.prior(network.shapes), np.ones(chosen.size))
+        list(threads.map(weigh, network.blocks(chosen)))
+
+
+def _sample(network: Network, turn: int) -> Array:
+    """How many pairs each stands for in this round; most for none. Features are preferred."""
+    interest = (
+        network.kinds[..., SYNAPSES].sum(axis=(1, 2)) + network.kinds.sum(axis=(1, 2)) / 4 + 0.05
+    )
+    chance = np.minimum(interest * max(SAMPLE, interest.size / 30) / interest.sum(), 1)
+    return (evenly_spread(chance.size, turn) < chance) / chance
+
+
+def _learn(network: Network, weights: Array, threads: Threads) -> None:
+    prior = network.population.prior(network.shapes)
+    templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
+    baselines = np.zeros(N_BASELINES)
+    for found in threads.map(partial(network.weigh, prior, weights), network.blocks(weights > 0)):
+        baselines += found[0]
+        templates += found[1]
+        cells += found[2]
+    network.population = network.population.updated(network.shapes, baselines, templates, cells)
+
+
+def _check_dips(network: Network) -> None:
+    """Require of a brief dip at the foot of a peak of synchrony that it go below what follows.
+
+    Otherwise it would rest on the guess that the peak is broader than it looks.
+    """
+    _, peak, width = network.times[..., INHIBITION, :].transpose(2, 0, 1)
+    rows, sides = np.nonzero(peak + width / 2 < 1e3 * THRESHOLDS.foot)
+    curves, lags = facing(network.curves[rows], sides), network.shapes.lags
+    distance = (lags - peak[rows, sides, None]) / np.maximum(width[rows, sides, None], 1.5)
+
+    def mean(window: Array) -> tuple[Array, Array]:
+        n_bins = np.maximum(window.sum(axis=-1), 1)
+        return (curves * window).sum(axis=1) / n_bins, 1 / n_bins
+
+    def score(higher: tuple[Array, Array], lower: tuple[Array, Array]) -> Array:
+        return (higher[0] - lower[0]) / np.sqrt(higher[1] + lower[1])
+
+    after = mean((distance > 1) & (distance < 3.5))
+    at_a_foot = score(mean(np.abs(lags) < 0.8), after) > THRESHOLDS.plain_peak
+    depth = score(after, mean(np.abs(distance) <= 0.5)).clip(0)
+    where = rows[at_a_foot], sides[at_a_foot], INHIBITION
+    # The bound on a Bayes factor that a score gives, were the dip's size known beforehand.
+    bumps = (np.exp(network.log_factors.clip(None, 300)) * network.odds)[..., BUMPS].sum(axis=2)
+    most = depth[at_a_foot] ** 2 / 2 - 1 + np.log1p(bumps[where[:2]])
+    network.log_factors[where] = np.minimum(network.log_factors[where], most)
+    network.kinds[where] *= most > 1
+    _learn_wiring(network)

@@ -1,0 +1,134 @@
+"""Timing that is, and is not, a synapse."""
+
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+
+import elephant_spikising as es
+from elephant_spikising.benchmarks import lookalikes as cases
+from elephant_spikising.benchmarks.point_processes import plant_synapse
+
+pytestmark = pytest.mark.filterwarnings("ignore::elephant_spikising.DataWarning")
+
+
+def run(case):
+    result = es.detect_synapses(case.spiketrains, **case.options)
+    edges = result.edges()
+    assert set(zip(edges["source"], edges["target"], strict=True)) == case.synapses
+    assert (edges["sign"] == 1).all()
+    assert not np.delete(result.synapses.types, [source for source, _ in case.synapses]).any()
+    return result, {finding.kind: finding for finding in result.diagnostics.findings}
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "flag"),
+    [
+        (cases.hidden_synchrony, {}, ""),
+        (cases.hidden_synchrony, {"hole": 0, "lag": 0.5, "sd": 0.5}, ""),
+        (cases.part_of_a_burst, {}, "split_burst"),
+        (cases.part_of_a_burst, {"known": False, "interval": 7}, "split_burst"),
+        (cases.shifted_duplicate, {"lag": 2}, "shifted_duplicate"),
+        (cases.double_detection, {}, "double_detection"),
+    ],
+)
+def test_a_pair_that_is_no_synapse_gets_none_and_its_reason(make, options, flag):
+    result, findings = run(make(np.random.default_rng(0), **options))
+    assert result.edges(all_pairs=True)["flag"].tolist() == [flag, flag]
+    assert not flag or findings[flag].unit_ids == (0, 1)
+
+
+def test_a_driver_is_called_with_its_whole_transmission_peak_and_width():
+    edge = run(cases.driver(np.random.default_rng(0)))[0].edges().iloc[0]
+    assert edge["transmission"] == pytest.approx(0.5, abs=0.02)
+    assert edge["peak_ms"] == pytest.approx(2.7, abs=0.2)
+    assert edge["width_ms"] == pytest.approx(2.355 * 0.2, abs=0.3)
+
+
+@pytest.mark.parametrize("frequency", [50, 120])
+def test_hum_is_named_with_its_frequency_and_hides_no_synapse(frequency):
+    found = run(cases.mains_hum(np.random.default_rng(0), frequency))[1]["periodic_firing"]
+    assert found.unit_ids == (0, 1, 2, 3)
+    stated = float(found.message.split("cycle of ")[1].split(" Hz")[0])
+    assert stated == pytest.approx(frequency, abs=0.1)
+
+
+@pytest.mark.parametrize("lag", [2, 24])
+def test_events_that_groups_share_are_named(lag):
+    result, findings = run(cases.shared_events(np.random.default_rng(0), lag))
+    assert findings["fixed_sequence"].unit_ids == tuple(range(8))
+    assert set(result.edges(all_pairs=True)["flag"]) == {"", "fixed_sequence"}
+
+
+@pytest.mark.parametrize("size", [0, 0.08])
+def test_a_known_stimulus_is_no_evidence(size):
+    result, findings = run(cases.known_stimulus(np.random.default_rng(0), size))
+    assert findings["stimulus_locked"].unit_ids == (0, 1, 2)
+    assert result.synapses.transmission_matrix[1, 0] == pytest.approx(size, abs=0.02)
+
+
+def test_a_stimulus_given_as_a_signal_or_by_trial_is_none_either():
+    case = cases.known_stimulus(np.random.default_rng(1), size=0)
+    trains, events = case.spiketrains[:2], case.options["covariates"][0].magnitude
+    assert len(es.detect_synapses(trains).edges()) == 1
+    pulses = np.zeros(720_000)
+    pulses[np.rint(1e3 * events).astype(int)[:, None] + np.arange(50)] = 5
+    signal = neo.AnalogSignal(pulses, "V", sampling_period=1 * pq.ms)
+    assert es.detect_synapses(trains, covariates=signal).edges().empty
+
+    block, by_trial = neo.Block(), []
+    for start in np.arange(0, 720, 60.0) + np.linspace(0, 0.9, 12):
+        block.segments.append(neo.Segment())
+        for train in trains:
+            times = train.magnitude - start
+            block.segments[-1].spiketrains.append(
+                neo.SpikeTrain(times[(times > 0) & (times < 59)], 59, "s")
+            )
+        by_trial.append([neo.Event((events[events > start][:59] - start) * pq.s)])
+    assert es.detect_synapses(block, covariates=by_trial).edges().empty
+
+
+def test_short_epochs_are_tested_as_far_as_lags_fit():
+    result, findings = run(cases.short_epochs(np.random.default_rng(0)))
+    assert "15 ms" in findings["short_epochs"].message
+    assert result.edges()["transmission"].item() == pytest.approx(0.2, abs=0.05)
+    case = cases.short_epochs(np.random.default_rng(0), length=4)
+    result = es.detect_synapses(case.spiketrains, **case.options)
+    assert set(result.edges(all_pairs=True)["status"]) == {"untested"}
+
+
+def test_real_synapses_on_one_electrode_are_still_called():
+    rng = np.random.default_rng(0)
+    a, b = np.sort(rng.uniform(0, 719, (2, 5000)))
+    a, b = plant_synapse(b, a, 0.1, 3e-3, rng), plant_synapse(a, b, 0.1, 3e-3, rng)
+    result, _ = run(cases.Case([a, b], frozenset({(0, 1), (1, 0)}), {"channel_id": 4}))
+    assert result.edges()["same_electrode"].all()
+
+
+def test_more_counts_leave_a_sharp_synapse_between_refractory_cells_sure():
+    rng, sure = np.random.default_rng(0), []
+    for duration in (60, 600, 6000):
+        a = np.cumsum(3e-3 + rng.exponential(25e-3, 35 * duration))
+        relayed = rng.normal(a[rng.random(a.size) < 0.4] + 2.62e-3, 0.08e-3)
+        b = np.sort(np.append(relayed, rng.uniform(0, a[-1], 8 * duration)))
+        b = b[np.diff(b, prepend=-1) > 2e-3]
+        found = es.detect_synapses([neo.SpikeTrain(x, a[-1] + 0.01, "s") for x in (a, b)]).synapses
+        assert found.sign_matrix.tolist() == [[0, 0], [1, 0]]
+        sure.append(found.log_odds_matrix[1, 0])
+    assert min(sure) > 15
+
+
+def test_cell_types_are_checked_and_never_give_a_type_alone():
+    trains = cases.hidden_synchrony(np.random.default_rng(0)).spiketrains
+    result = es.detect_synapses(trains, cell_types={0: 1.0})
+    assert result.synapses.excitatory_probability[0] > 0.8
+    assert not result.synapses.types.any()
+    assert result.diagnostics.settings["cell_types"] == (1.0, None)
+    for wrong, message in (
+        ([0.5], "each of the 2 units"),
+        ({"x": 0.5}, "Unit 'x' of cell_types"),
+        ([1, -1], "Unit 1: cell_types gives -1"),
+        (["pyramidal", 0.1], "Unit 0: cell_types gives 'pyramidal'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            es.detect_synapses(trains, cell_types=wrong)

@@ -1,0 +1,28 @@
+"""Real neurons whose connections are known."""
+
+import numpy as np
+import pytest
+
+from elephant_spikising.benchmarks.ground_truth import detect, read_known
+
+
+@pytest.mark.parametrize("number", [2, 108, 114, 116, 201, 203, 207, 215])
+def test_a_retinal_input_is_excitation_one_way(real_data, number):
+    known = read_known(real_data / f"tissue/retina_lgn/pair{number}.npz")
+    found = detect(known.spiketrains)
+    assert found.sign_matrix.tolist() == [[0, 0], [1, 0]]
+    lags, counts, *_ = found.correlogram(0, 1)
+    near = np.abs(lags - found.peak_matrix[1, 0]).magnitude < 1
+    top = counts[near].max() - np.median(counts)
+    assert 0.4 * top < found.transmission_matrix[1, 0] * len(known.spiketrains[0]) < 3 * top
+
+
+def test_synapses_and_synchrony_in_vivo(real_data):
+    trains = read_known(real_data / "tissue/in_vivo41.npz", needs_truth=False).spiketrains
+    found = detect(trains)
+    assert found.sign_matrix[[23, 20, 23], [37, 3, 26]].tolist() == [1, 1, 1]
+    assert not found.sign_matrix[[24, 20], [23, 21]].any()
+    early = (found.sign_matrix > 0) & (found.latency_matrix.magnitude <= 1)
+    assert np.sum(early & early.T) <= 4
+    alone = detect([trains[37], trains[23]]).transmission_matrix[1, 0]
+    assert found.transmission_matrix[23, 37] == pytest.approx(alone, rel=0.15)
