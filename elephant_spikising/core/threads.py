@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Integral
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS of compiled code, so that it can be limited)
 from threadpoolctl import threadpool_limits
+
+# Where a container's CPU quota and its period are written, under cgroups version 2 and 1.
+_CGROUP = Path("/sys/fs/cgroup")
+_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -55,12 +61,25 @@ def _keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
+def available_cores() -> int:
+    """Those that the process may run on, or fewer under a container's or SLURM's quota."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1]
+    with suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
+    for names in _QUOTA_FILES:
+        # Without a quota, the files read "max" or -1.
+        with suppress(OSError, ValueError, ZeroDivisionError):
+            quota, period = " ".join((_CGROUP / name).read_text() for name in names).split()
+            limits.append(math.ceil(int(quota) / int(period)))
+    return min(limit for limit in limits if limit > 0)
+
+
 @contextmanager
 def use_threads(n_jobs: int | None) -> Iterator[Threads]:
     """`n_jobs` threads (every available core for None or -1), each with a serial BLAS."""
     if n_jobs is None or n_jobs == -1:
-        affinity = getattr(os, "sched_getaffinity", None)
-        n_jobs = len(affinity(0)) if affinity else os.cpu_count() or 1
+        n_jobs = available_cores()
     if not isinstance(n_jobs, Integral) or n_jobs < 1:
         raise ValueError(f"n_jobs must be 1 or more, or None for every core, not {n_jobs!r}.")
     _keep_freed_memory()

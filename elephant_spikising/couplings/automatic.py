@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import quantities as pq
 from ..core.threads import Threads
 from ..core.units import magnitude
 from ..model.binning import count_bins
-from ..model.priors import DalePrior
+from ..model.priors import DalePrior, EmissionPrior
 from ..model.solvers.newton import NewtonSolver
 from ..recording import Recording
 from ..recording.covariates import Covariates
@@ -22,7 +22,7 @@ from ..result.diagnostics import Selection
 from ..screening.shared_input import DRIFTING_SHARE, SharedInput
 from .cross_validation import BIN_SIZES
 from .estimator import TooFewSpikesError, check_fit
-from .folds import Fold, cut_into_blocks, score_all, score_row, split
+from .folds import Fold, Score, cut_into_blocks, score_all, score_row, split, start_key
 from .limits import MAX_BINS
 from .settings import Settings
 
@@ -33,8 +33,17 @@ _PRIORS = tuple(DalePrior(l1_penalty=l1) for l1 in (0.5, 2.0, 8.0))
 _BUDGET, _LEAST_TIME = 16_000, 100.0
 # Stopping two standard errors short costs a unit about two nats, far less than settings differ by.
 _QUICK = NewtonSolver(tolerance=2.0, max_iterations=15)
+# Under shared input, free emissions turn each state into a slow trace of the population, and the
+# couplings into its echo. They predict better, but settle slowly, in one of several optima.
+_FIRM = EmissionPrior(spike_fraction=1)
 # The share by which a score must exceed that of the paper's setting.
 _CLEAR = 0.05
+# The field's variance is left out only if that raises the score by this share, which is more than
+# quick fits differ by anyway.
+_SLIGHT = 0.01
+# Bins this fine are tried if the finest of the others won, and if they make at most this many
+# unit-bins: as many as 100 units in 40 minutes of 5 ms bins.
+_FINE, _MOST_FINE_CELLS = 2 * pq.ms, 5e7
 
 Row = dict[str, Any]
 
@@ -48,15 +57,20 @@ def choose_settings(
     executor: Executor | None,
     max_bins: int | None,
 ) -> tuple[Settings, Selection]:
-    """Fill in what the user left open: the bin size, then shared input, then the prior."""
+    """Fill in what the user left open: the bin size, shared input, the prior, and the variance."""
     settings = Settings(**given)
     reasons = [f"{name} was given." for name in given]
     sizes = [size for size in BIN_SIZES if _suits(recording, size, max_bins)]
     options: dict[str, Sequence[Any]] = {
-        "bin_size": [settings.bin_size] if "bin_size" in given else sizes,
+        # States that persist need bins that are shorter than their lives.
+        "bin_size": sizes[:1] if settings.persistent else sizes,
         "shared_input": (True, False),
         "prior": _PRIORS,
+        "field_variance": (True, False),
     }
+    options = {name: values for name, values in options.items() if name not in given}
+    if not settings.solver._extends:
+        options.pop("field_variance", None)
     # Slow synapses also make the population's past a good predictor, and modelling it would
     # take their couplings away. So shared input is a candidate only where units show it.
     if "shared_input" not in given and shared.is_present:
@@ -67,21 +81,45 @@ def choose_settings(
             f"{DRIFTING_SHARE:.0%} of them drift."
         )
         del options["shared_input"]
+    free = settings.emission_prior
+    if settings.shared_input and "emission_prior" not in given:
+        settings = replace(settings, emission_prior=_FIRM)
 
-    rows: dict[tuple[Any, ...], Row] = {}
+    scorer = _Scorer(threads, executor)
     try:
-        fold = _quick_fold(recording, covariates, options["bin_size"])
-        for name in [name for name in options if name not in given]:
-            rough = replace(settings, solver=_QUICK, e_step="forward")
-            candidates = [replace(rough, **{name: value}) for value in options[name]]
-            scored = _score(fold, candidates, rows, threads, executor)
-            best = _winner(name, options[name], scored)
+        fold = _quick_fold(recording, covariates, options.get("bin_size", [settings.bin_size]))
+        waiting, why = list(options), {}
+        while waiting:
+            name = waiting.pop(0)
+            rows = scorer.rows(fold, settings, name, options[name])
+            best = _winner(name, options[name], rows)
             settings = replace(settings, **{name: options[name][best]})
-            reasons.append(_reason(name, scored, best, fold))
+            why[name] = _reason(name, rows, best, fold)
+            if name == "shared_input" and not settings.shared_input:
+                # The bin size was chosen for another model.
+                settings = replace(settings, emission_prior=free)
+                waiting = [each for each in options if each != name]
+        reasons += why.values()
+        # Last, because every fit in such bins is dear.
+        if "bin_size" in options and _may_refine(recording, settings, max_bins):
+            rows = scorer.rows(fold, settings, "bin_size", [_FINE, settings.bin_size])
+            if _beats(rows[0], rows[1], _CLEAR):
+                settings = replace(settings, bin_size=_FINE)
+                reasons.append(_reason("finer", rows, 0, fold))
     except TooFewSpikesError:
         reasons.append("There is too little data to hold any out, so defaults fill in the rest.")
+    if settings.emission_prior != free:
+        reasons.append(
+            "With shared input, a firm prior keeps the emissions near their start values."
+        )
     check_fit(recording, settings, max_bins)
-    return settings, Selection(tuple(reasons), tuple(rows.values()))
+    return settings, Selection(tuple(reasons), tuple(scorer.known.values()))
+
+
+def _may_refine(recording: Recording, settings: Settings, max_bins: int | None) -> bool:
+    n_cells = recording.spikes.n_units * count_bins(recording.spikes, float(_FINE.simplified)).sum()
+    affordable = n_cells <= _MOST_FINE_CELLS and _suits(recording, _FINE, max_bins)
+    return bool(settings.bin_size == BIN_SIZES[0] and affordable)
 
 
 def _suits(recording: Recording, bin_size: pq.Quantity, max_bins: int | None) -> bool:
@@ -100,23 +138,36 @@ def _quick_fold(recording: Recording, covariates: Covariates, bin_sizes: Sequenc
     return split(recording, covariates, blocks[np.rint(kept).astype(int)], 4)[1]
 
 
-def _score(
-    fold: Fold,
-    candidates: Sequence[Settings],
-    known: dict[tuple[Any, ...], Row],
-    threads: Threads,
-    executor: Executor | None,
-) -> list[Row]:
-    """The candidates' rows. Those not yet `known` are fitted, and added to it."""
-    keys = [(each.bin_seconds, each.shared_input, each.prior) for each in candidates]
-    new = {key: each for key, each in zip(keys, candidates, strict=True) if key not in known}
-    # Fits that differ only in the prior share a task, because one starts from the other.
-    groups = [list(group) for _, group in groupby(new, key=lambda key: key[:2])]
-    tasks = [(fold, [new[key] for key in group]) for group in groups]
-    for group, results in zip(groups, score_all(tasks, threads, executor), strict=True):
-        for key, nats, converged in zip(group, *results, strict=True):
-            known[key] = score_row(new[key], [nats], [fold.n_spikes], converged)
-    return [known[key] for key in keys]
+class _Scorer:
+    """Scores candidates once each, and starts each fit from the last one that is like it."""
+
+    def __init__(self, threads: Threads, executor: Executor | None) -> None:
+        self.known: dict[tuple[Any, ...], Row] = {}
+        self._latest: dict[tuple[Any, ...], Score] = {}
+        self._threads, self._executor = threads, executor
+
+    def rows(self, fold: Fold, settings: Settings, name: str, values: Sequence[Any]) -> list[Row]:
+        """Those of the settings with each of these values for one option."""
+        rough = replace(settings, solver=_QUICK, e_step="forward")
+        candidates = [replace(rough, **{name: value}) for value in values]
+        keys = [((start_key(x), x.emission_prior), x.prior, x.field_variance) for x in candidates]
+        new = {key: x for key, x in zip(keys, candidates, strict=True) if key not in self.known}
+        for key, each in new.items():
+            earlier = self._latest.get(key[:2]) or self._latest.get(key[:1])
+            new[key] = earlier.continued(each) if earlier else each
+        # Fits that start from each other share a task.
+        groups = [list(group) for _, group in groupby(new, key=lambda key: key[0])]
+        tasks = [(fold, [new[key] for key in group]) for group in groups]
+        results = score_all(tasks, self._threads, self._executor)
+        for key, score in zip(chain(*groups), chain(*results), strict=True):
+            self.known[key] = score_row(new[key], [score.nats], [fold.n_spikes], score.converged)
+            self._latest[key[:1]] = self._latest[key[:2]] = score
+        return [self.known[key] for key in keys]
+
+
+def _beats(row: Row, other: Row, margin: float) -> bool:
+    score, usual = row["bits_per_spike"], other["bits_per_spike"]
+    return bool(score - usual >= margin * abs(usual))
 
 
 def _winner(name: str, values: Sequence[Any], rows: Sequence[Row]) -> int:
@@ -125,27 +176,33 @@ def _winner(name: str, values: Sequence[Any], rows: Sequence[Row]) -> int:
     A slight gain in prediction often comes from a cell's own regularity or from dropping weak
     couplings, and neither gives a better network.
     """
-    scores = [row["bits_per_spike"] for row in rows]
-    best, usual = int(np.argmax(scores)), getattr(Settings(), name)
+    best = int(np.argmax([row["bits_per_spike"] for row in rows]))
+    usual = True if name == "field_variance" else getattr(Settings(), name)
     for index, value in enumerate(values):
-        close = scores[best] - scores[index] < _CLEAR * abs(scores[index])
-        if name != "shared_input" and value == usual and close:
-            return index
+        if name != "shared_input" and value == usual:
+            return best if _beats(rows[best], rows[index], _margin(name)) else index
     return best
 
 
+def _margin(name: str) -> float:
+    return _SLIGHT if name == "field_variance" else _CLEAR
+
+
 def _reason(name: str, rows: Sequence[Row], best: int, fold: Fold) -> str:
-    if name == "bin_size":
-        subject, labels = "The bin size", [f"{row['bin_size_ms']:g} ms" for row in rows]
+    if name in ("bin_size", "finer"):
+        subject = "The bin size" if name == "bin_size" else "With those choices, the bin size"
+        labels = [f"{row['bin_size_ms']:g} ms" for row in rows]
     elif name == "prior":
         subject, labels = "The sparsity penalty", [f"{row['prior'].l1_penalty:g}" for row in rows]
+    elif name == "field_variance":
+        subject, labels = "The variance of the field", ["allowed for", "left out"]
     else:
         subject, labels = "The units fire together or drift. Shared input", ["modelled", "left out"]
     scores = (
         f"{label}: {row['bits_per_spike']:.3f}" for label, row in zip(labels, rows, strict=True)
     )
     top = rows[best]["bits_per_spike"] == max(row["bits_per_spike"] for row in rows)
-    verdict = "best predicted" if top else f"no other beat by {_CLEAR:.0%} on"
+    verdict = "best predicted" if top else f"no other beat by {_margin(name):.0%} on"
     return (
         f"{subject} is {labels[best]}, which {verdict} {fold.held_out.spikes.duration:.3g} s of "
         f"held-out time (in bits per spike, {'; '.join(scores)})."

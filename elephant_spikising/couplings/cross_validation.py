@@ -40,6 +40,8 @@ def cross_validate(
     prior: Any = DalePrior(),
     recovery: Any = RationalRecovery(),
     shared_input: Any = False,
+    field_variance: Any = False,
+    persistent: Any = False,
     n_folds: int = 5,
     covariates: Any = None,
     epochs: Any = None,
@@ -58,9 +60,9 @@ def cross_validate(
     ----------
     spiketrains : list of neo.SpikeTrain, neo.Segment, neo.Block or elephant.trials.Trials
         One train per unit.
-    bin_size, prior, recovery, shared_input
+    bin_size, prior, recovery, shared_input, field_variance, persistent
         As for `fit_spikising`, but each may be a list. Every combination is scored. Fits that
-        differ only in prior or recovery start from each other.
+        differ only in prior, recovery or `field_variance` start from each other.
     n_folds : int
         The number of folds.
     covariates, epochs, n_jobs, max_bins
@@ -74,8 +76,8 @@ def cross_validate(
     -------
     pandas.DataFrame
         A row per candidate, the best first: ``bin_size_ms``, ``prior``, ``recovery``,
-        ``shared_input``, ``bits_per_spike``, its ``standard_error`` over folds, whether every fit
-        ``converged``, and the ``fold_scores``.
+        ``shared_input``, ``field_variance``, ``persistent``, ``bits_per_spike``, its
+        ``standard_error`` over folds, whether every fit ``converged``, and the ``fold_scores``.
     """
     import pandas as pd
 
@@ -84,11 +86,16 @@ def cross_validate(
     Settings.check_names(settings)
     base = Settings(**{"solver": ROUGH} | settings)
     sizes = np.ravel(magnitude(bin_size, pq.s, "bin_size"))
+    options = {
+        "shared_input": shared_input,
+        "persistent": persistent,
+        "field_variance": field_variance,
+        "recovery": recovery,
+        "prior": prior,
+    }
     candidates = [
-        replace(base, bin_size=size * pq.s, shared_input=shared, recovery=kernel, prior=penalty)
-        for size, shared, kernel, penalty in product(
-            sizes, *map(_as_list, (shared_input, recovery, prior))
-        )
+        replace(base, bin_size=size * pq.s, **dict(zip(options, values, strict=True)))
+        for size, *values in product(sizes, *map(_as_list, options.values()))
     ]
     if not candidates:
         raise ValueError("An empty list leaves nothing to score. Give each option a value.")
@@ -98,7 +105,8 @@ def cross_validate(
     folds = make_folds(recording, Covariates.of(covariates, recording.n_trials), n_folds, sizes)
     with use_threads(n_jobs) as threads:
         results = score_all([(fold, candidates) for fold in folds], threads, executor)
-    gains, converged = map(np.array, zip(*results, strict=True))
+    gains = np.array([[each.nats for each in fold] for fold in results])
+    converged = np.array([[each.converged for each in fold] for fold in results])
 
     n_spikes = [fold.n_spikes for fold in folds]
     rows = [

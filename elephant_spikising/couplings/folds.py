@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from ..core.progress import progress_bar
 from ..core.spikes import Array
 from ..core.threads import SERIAL, Threads, use_threads
+from ..model.priors import EmissionPrior
 from ..model.scoring import log_likelihood
 from ..recording import Recording
 from ..recording.covariates import Covariates
 from ..recording.flaws import MIN_SPIKES
-from ..result.parameters import from_model
+from ..result.parameters import Parameters, from_model
 from .estimator import Estimator, TooFewSpikesError
 from .inputs import Design, Inputs
 from .settings import Settings
@@ -53,6 +54,26 @@ def join_touching(recording: Recording, blocks: Array) -> Array:
     return np.column_stack([blocks[np.append(True, apart), 0], blocks[np.append(apart, True), 1]])
 
 
+class Score(NamedTuple):
+    """Held-out nats above Poisson units, and the fit that earned them."""
+
+    nats: float
+    converged: bool
+    parameters: Parameters
+    emission_prior: EmissionPrior | None
+
+    def continued(self, settings: Settings) -> Settings:
+        """Other settings, made to start where this fit ended."""
+        return replace(
+            settings, initial_parameters=self.parameters, emission_prior=self.emission_prior
+        )
+
+
+def start_key(settings: Settings) -> tuple[float, bool, bool]:
+    """Fits that agree in this are close enough to start from each other."""
+    return settings.bin_seconds, bool(settings.shared_input), bool(settings.persistent)
+
+
 @dataclass(frozen=True, eq=False)
 class Fold:
     """One split of a recording. It holds plain data, so that it can go to another process."""
@@ -83,32 +104,26 @@ class Fold:
         rate = np.maximum(training.counts, 0.5) / training.duration
         return float(np.sum(held_out.counts * np.log(rate) - rate * held_out.duration))
 
-    def score(self, candidates: Sequence[Settings], threads: Threads) -> tuple[Array, Array]:
-        """Per candidate, held-out nats above Poisson units; and whether its fit converged.
-
-        A fit starts from the one before it if only the prior or the recovery differs.
-        """
-        gains, converged = [], []
-        latest: dict[tuple[float, bool], dict[str, Any]] = {}
+    def score(self, candidates: Sequence[Settings], threads: Threads) -> list[Score]:
+        """Fit and score each candidate, starting from the last with the same `start_key`."""
+        scores = []
+        latest: dict[tuple[float, bool, bool], Score] = {}
         for settings in candidates:
             inputs = self.shared if settings.shared_input else self.plain
-            size = settings.bin_seconds
-            if (size, settings.shared_input) in latest:
-                settings = replace(settings, **latest[size, settings.shared_input])
+            size, key = settings.bin_seconds, start_key(settings)
+            if key in latest:
+                settings = latest[key].continued(settings)
             estimator = Estimator(self.training, inputs, settings)
             fit = estimator.run(threads)
             model = estimator.whole(fit.last.model)
-            latest[size, settings.shared_input] = {
-                "initial_parameters": from_model(model, size),
-                "emission_prior": fit.problem.emission_prior,
-            }
             design = Design.of(self.held_out, inputs, size, np.float32, keep_partial=True)
-            nats = log_likelihood(
-                design.bins, design.standardised(model), threads, settings.field_variance
+            scored = design.bins, design.standardised(model)
+            nats = log_likelihood(*scored, threads, settings.field_variance).sum() - self.baseline
+            latest[key] = Score(
+                nats, fit.converged, from_model(model, size), fit.problem.emission_prior
             )
-            gains.append(nats.sum() - self.baseline)
-            converged.append(fit.converged)
-        return np.array(gains), np.array(converged)
+            scores.append(latest[key])
+        return scores
 
 
 def split(recording: Recording, covariates: Covariates, blocks: Array, n_folds: int) -> list[Fold]:
@@ -146,7 +161,7 @@ def check_folds(folds: list[Fold]) -> list[Fold]:
 
 def score_all(
     tasks: Sequence[tuple[Fold, Sequence[Settings]]], threads: Threads, executor: Executor | None
-) -> list[tuple[Array, Array]]:
+) -> list[list[Score]]:
     """`Fold.score` for each task, here or through an executor, in order."""
     futures = [executor.submit(_score_alone, *task) for task in tasks] if executor else []
     results = []
@@ -170,6 +185,8 @@ def score_row(
         "prior": settings.prior,
         "recovery": settings.recovery,
         "shared_input": bool(settings.shared_input),
+        "field_variance": bool(settings.field_variance),
+        "persistent": bool(settings.persistent),
         **pool_folds(nats, counts),
         "converged": bool(converged),
     }
@@ -188,7 +205,7 @@ def pool_folds(nats: ArrayLike, counts: ArrayLike) -> dict[str, Any]:
     }
 
 
-def _score_alone(fold: Fold, candidates: Sequence[Settings]) -> tuple[Array, Array]:
+def _score_alone(fold: Fold, candidates: Sequence[Settings]) -> list[Score]:
     """An executor decides how many tasks share a machine, so each takes one thread."""
     with use_threads(1):
         return fold.score(candidates, SERIAL)

@@ -14,6 +14,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from ..core.jit import inlined
+
 f32, i32 = np.float32, np.int32
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
 
@@ -26,6 +28,14 @@ def decay(x: float) -> float:
 def log1p(x: float) -> float:
     """``log(1 + x)`` for ``x > -1``."""
     return math.log1p(x)
+
+
+@inlined
+def chances(log_odds: float) -> tuple:
+    """The sigmoid and its complement, each to full precision."""
+    one, small = type(log_odds)(1), decay(log_odds)
+    norm = one / (one + small)
+    return (norm, small * norm) if log_odds > 0 else (small * norm, norm)
 
 
 def _decay32(x: Any) -> Any:

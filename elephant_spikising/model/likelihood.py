@@ -8,6 +8,8 @@ on every pass, get the same sums without storing the rows.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.jit import inlined, kernel
@@ -217,41 +219,48 @@ def observation_field(
     real, n_bins, duration = width.dtype.type, len(width), _sum(width)
     fields, baseline = np.empty((len(units), n_bins), real), np.empty(len(units))
     for row, unit in enumerate(units):
-        active, inactive = real(emission.active_rate[unit]), real(emission.inactive_rate[unit])
-        tau = real(emission.refractory_period[unit])
-        c = real(max(emission.recovery_time[unit], _INSTANT))
         age, length, first, last = _segments(spikes, unit, start, width)
-        interval, terms, dead = spikes.interval[first:last], np.empty_like(age), real(0)
-        for k in range(len(age)):
-            plain, recovered, _, _ = _integrals(age[k], length[k], tau, real(2 * NEVER), tau, c)
-            terms[k] = inactive * plain - active * recovered
-            dead += length[k] - plain
-        at_spikes, log_ratio = terms[n_bins:], np.log(active / inactive)
-        for k in range(len(interval)):
-            at_spikes[k] += log_ratio + _recovery(interval[k], tau, c)[0]
-        low = real(0)
-        for piece in range(len(emission.knots)):
-            high, gain = real(emission.knots[piece]), real(emission.gains[unit, piece])
-            extra, log_gain = active * (gain - real(1)), np.log(gain)
-            for k in range(len(age)):
-                terms[k] -= extra * _integrals(age[k], length[k], max(low, tau), high, tau, c)[1]
-            for k in range(len(interval)):
-                at_spikes[k] += log_gain if low <= interval[k] < high else real(0)
-            low = high
-        field, index = fields[row], spikes.bin[first:last]
-        for t in range(n_bins):
-            field[t] = terms[t]
-        # Four distant spikes at a time, because additions to one bin wait for each other.
-        quarter = len(index) // 4
-        for k in range(quarter):
-            for part in range(4):
-                spike = np.uint64(k + part * quarter)
-                field[np.uint64(index[spike] - start)] += at_spikes[spike]
-        for k in range(4 * quarter, len(index)):
-            field[np.uint64(index[k] - start)] += at_spikes[k]
-        exposure = duration - dead
-        baseline[row] = len(index) * np.log(np.float64(inactive)) - inactive * exposure
+        cut = age, length, spikes.interval[first:last], spikes.bin[first:last], start
+        baseline[row] = _observe(cut, duration, emission, unit, fields[row])
     return fields, baseline
+
+
+@kernel
+def _observe(cut: tuple, duration: float, emission: Emission, unit: int, field: Array) -> float:
+    """Write one unit's field, given its segments and spikes, and return its baseline."""
+    (age, length, interval, index, start), real, n_bins = cut, field.dtype.type, len(field)
+    active, inactive = real(emission.active_rate[unit]), real(emission.inactive_rate[unit])
+    tau = real(emission.refractory_period[unit])
+    c = real(max(emission.recovery_time[unit], _INSTANT))
+    terms, dead = np.empty_like(age), real(0)
+    for k in range(len(age)):
+        plain, recovered, _, _ = _integrals(age[k], length[k], tau, real(2 * NEVER), tau, c)
+        terms[k] = inactive * plain - active * recovered
+        dead += length[k] - plain
+    at_spikes, log_ratio = terms[n_bins:], np.log(active / inactive)
+    for k in range(len(interval)):
+        at_spikes[k] += log_ratio + _recovery(interval[k], tau, c)[0]
+    low = real(0)
+    for piece in range(len(emission.knots)):
+        high, gain = real(emission.knots[piece]), real(emission.gains[unit, piece])
+        extra, log_gain = active * (gain - real(1)), np.log(gain)
+        for k in range(len(age)):
+            terms[k] -= extra * _integrals(age[k], length[k], max(low, tau), high, tau, c)[1]
+        for k in range(len(interval)):
+            at_spikes[k] += log_gain if low <= interval[k] < high else real(0)
+        low = high
+    for t in range(n_bins):
+        field[t] = terms[t]
+    # Four distant spikes at a time, because additions to one bin wait for each other.
+    quarter = len(index) // 4
+    for k in range(quarter):
+        for part in range(4):
+            spike = np.uint64(k + part * quarter)
+            field[np.uint64(index[spike] - start)] += at_spikes[spike]
+    for k in range(4 * quarter, len(index)):
+        field[np.uint64(index[k] - start)] += at_spikes[k]
+    exposure = duration - dead
+    return len(index) * np.log(np.float64(inactive)) - inactive * exposure
 
 
 @kernel
@@ -263,16 +272,13 @@ def _sum(values: Array) -> float:
 
 
 @kernel
-def _emission_gradient(
-    spikes: Placement, unit: int, start: int, width: Array, emission: Emission, m: Array, out: Array
-) -> None:
+def _emission_gradient(cut: tuple, emission: Emission, unit: int, m: Array, out: Array) -> None:
     """The slopes in a unit's emissions, which need no sums by bin: each segment takes its m."""
-    real, n_bins = width.dtype.type, len(width)
+    (age, length, interval, index, start), real, n_bins = cut, m.dtype.type, len(m)
     zero, one, tau = real(0), real(1), real(emission.refractory_period[unit])
     c = real(max(emission.recovery_time[unit], _INSTANT))
     active, inactive = emission.active_rate[unit], emission.inactive_rate[unit]
-    age, length, first, last = _segments(spikes, unit, start, width)
-    index, interval, on = spikes.bin[first:last], spikes.interval[first:last], np.empty_like(age)
+    on = np.empty_like(age)
     at_spikes = on[n_bins:]
     for t in range(n_bins):
         on[t] = m[t]
@@ -328,7 +334,84 @@ def own_gradient(
     gradient = np.empty((len(units), GAINS + len(emission.knots)))
     for row, unit in enumerate(units):
         gradient[row, FIELD] = _sum(residuals[row])
-        _emission_gradient(spikes, unit, start, width, emission, m[row], gradient[row])
+        age, length, first, last = _segments(spikes, unit, start, width)
+        cut = age, length, spikes.interval[first:last], spikes.bin[first:last], start
+        _emission_gradient(cut, emission, unit, m[row], gradient[row])
+    return gradient
+
+
+class Segments(NamedTuple):
+    """Those of a sample of bins that holds all of the spikes, unit after unit."""
+
+    spike_offsets: Array  # where each unit's spikes start
+    age: Array
+    length: Array
+    interval: Array
+    place: Array  # each spike's, among its unit's sampled bins
+
+
+@kernel
+def sampled_segments(
+    spikes: Placement, start: int, width: Array, offsets: Array, chosen: Array
+) -> Segments:
+    """`chosen` holds the sampled bins, from `start`; `offsets` says where each unit's begin."""
+    real, ends = width.dtype.type, np.zeros(len(offsets), np.int64)
+    for unit in range(len(offsets) - 1):
+        own = spikes.bin[spikes.offsets[unit] : spikes.offsets[unit + 1]]
+        count = np.searchsorted(own, start + len(width)) - np.searchsorted(own, start)
+        ends[unit + 1] = ends[unit] + count
+    ages, lengths = np.empty(len(chosen) + ends[-1], real), np.empty(len(chosen) + ends[-1], real)
+    interval, index, at = np.empty(ends[-1], real), np.empty(ends[-1], np.int32), 0
+    for unit in range(len(offsets) - 1):
+        age, length, first, last = _segments(spikes, unit, start, width)
+        for row in range(offsets[unit], offsets[unit + 1]):
+            ages[at], lengths[at], at = age[chosen[row]], length[chosen[row]], at + 1
+        place = 0
+        for k in range(last - first):
+            while chosen[offsets[unit] + place] < spikes.bin[first + k] - start:
+                place += 1
+            ages[at], lengths[at], at = 0, length[len(width) + k], at + 1
+            interval[ends[unit] + k], index[ends[unit] + k] = spikes.interval[first + k], place
+    return Segments(ends, ages, lengths, interval, index)
+
+
+@kernel
+def _sampled_cut(segments: Segments, offsets: Array, unit: int) -> tuple:
+    first, last = segments.spike_offsets[unit], segments.spike_offsets[unit + 1]
+    low, high = offsets[unit] + first, offsets[unit + 1] + last
+    interval, index = segments.interval[first:last], segments.place[first:last]
+    return segments.age[low:high], segments.length[low:high], interval, index, np.int64(0)
+
+
+@kernel
+def sampled_field(
+    segments: Segments, offsets: Array, units: Array, duration: float, emission: Emission
+) -> tuple[Array, Array]:
+    """`observation_field` in a sample. The bins left out count as wholly exposed in a baseline."""
+    field, baseline = np.zeros(offsets[-1], segments.age.dtype), np.empty(len(units))
+    for row, unit in enumerate(units):
+        cut, own = _sampled_cut(segments, offsets, unit), field[offsets[unit] : offsets[unit + 1]]
+        baseline[row] = _observe(cut, duration, emission, unit, own)
+    return field, baseline
+
+
+@kernel
+def sampled_gradient(
+    segments: Segments,
+    offsets: Array,
+    units: Array,
+    duration: float,
+    emission: Emission,
+    m: Array,
+    residuals: Array,
+) -> Array:
+    """`own_gradient` in a sample, given what `mix_sample` gave."""
+    gradient = np.empty((len(units), GAINS + len(emission.knots)))
+    for row, unit in enumerate(units):
+        cut, own = _sampled_cut(segments, offsets, unit), slice(offsets[unit], offsets[unit + 1])
+        gradient[row, FIELD] = _sum(residuals[own])
+        _emission_gradient(cut, emission, unit, m[own], gradient[row])
+        gradient[row, INACTIVE] -= emission.inactive_rate[unit] * (duration - _sum(cut[1]))
     return gradient
 
 

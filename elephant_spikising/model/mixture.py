@@ -19,12 +19,32 @@ def mix_states(mean_field: Array, field: Array, follows: Array) -> tuple[Array, 
     """
     value, m, residuals = np.empty(len(field)), np.empty_like(field), np.empty_like(field)
     for row in range(len(field)):
-        value[row] = _mix(mean_field[row], field[row], follows, m[row], residuals[row])
+        terms, total = _mix(mean_field[row], field[row], follows, m[row], residuals[row]), 0.0
+        for t in range(len(terms)):
+            total += terms[t]
+        value[row] = total
     return value, m, residuals
 
 
 @kernel
-def _mix(mean_field: Array, field: Array, follows: Array, m: Array, residual: Array) -> float:
+def mix_sample(
+    offsets: Array, units: Array, mean_field: Array, field: Array, follows: Array, weight: Array
+) -> tuple[Array, Array, Array]:
+    """The same for bins that come unit after unit, with each result times its bin's weight."""
+    value, m, residuals = np.zeros(len(units)), np.zeros_like(field), np.zeros_like(field)
+    for row, unit in enumerate(units):
+        own = slice(offsets[unit], offsets[unit + 1])
+        states, slopes, weights = m[own], residuals[own], weight[own]
+        terms, total = _mix(mean_field[own], field[own], follows[own], states, slopes), 0.0
+        for t in range(len(terms)):
+            total += weights[t] * terms[t]
+            states[t], slopes[t] = weights[t] * states[t], weights[t] * slopes[t]
+        value[row] = total
+    return value, m, residuals
+
+
+@kernel
+def _mix(mean_field: Array, field: Array, follows: Array, m: Array, residual: Array) -> Array:
     # Several short loops, because in one long one each step would wait for the one before.
     zero, one = field.dtype.type(0), field.dtype.type(1)
     ratios, terms = np.empty_like(field), np.empty_like(field)
@@ -42,10 +62,7 @@ def _mix(mean_field: Array, field: Array, follows: Array, m: Array, residual: Ar
         ratios[t], terms[t] = (e_after - e_before) * norm, max(after, zero) - max(before, zero)
     for t in range(len(field)):
         terms[t] += log1p(ratios[t])
-    total = 0.0
-    for t in range(len(field)):
-        total += terms[t]
-    return total
+    return terms
 
 
 @kernel

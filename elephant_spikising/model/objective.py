@@ -7,7 +7,7 @@ gradient. Maximising it in that form reaches the fixed points of plain EM withou
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from ..core.spikes import Array
 from ..core.threads import Threads
 from .curvature import Curvature, input_moments
-from .e_steps.activity import Activity, Block
+from .e_steps.activity import Activity, Block, Fields
 from .likelihood import own_gradient, own_outer_products
 from .mixture import mix_states
 from .state import Model
@@ -29,18 +29,25 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(
-    activity: Activity, model: Model, units: Array, threads: Threads, curvature: bool = False
+    activity: Activity,
+    model: Model,
+    units: Array,
+    threads: Threads,
+    curvature: bool = False,
+    observe: Callable[[Block, Fields, Array], None] | None = None,
 ) -> Evaluation:
     """The log-likelihood of some units' spikes, given the inputs that `activity` holds.
 
     Where states persist, each unit's own are summed out along the whole of a block. `curvature` is
-    for states that do not.
+    for states that do not. `observe` is shown each block, with its fields and the paper's p.
     """
     bins = activity.bins
 
     def sums(block: Block) -> list[Array]:
         fields = activity.fields(block, model, units)
         value, m, residuals = mix_states(fields.mean_field, fields.observation, block.follows)
+        if observe:
+            observe(block, fields, m - residuals)
         of_lifetime = np.empty((len(units), 0))
         if fields.before is not None and model.lifetime is not None:
             keep = model.keep[units]

@@ -3,6 +3,8 @@
 One bin after another, it would be a slow product of a matrix and a vector each time. But the states
 soon forget where they began. So the block is cut into lanes that all start from silence and advance
 together, and then the first bins of each lane are put right, for as long as its start shows.
+
+`run_wide_lanes` and `join_wide_lanes` do the same with what `transitions` adds to the paper.
 """
 
 from __future__ import annotations
@@ -11,7 +13,7 @@ import numpy as np
 
 from ..core.jit import kernel
 from ..core.spikes import Array
-from ._elementary import decay
+from ._elementary import chances, decay
 
 LANES = 32
 # A start is forgotten once it moves no eta by this multiple of the precision.
@@ -111,3 +113,107 @@ def join_lanes(
             for unit in range(n_units):
                 m = change[unit]
                 change[unit], states[unit, t + 1] = m - states[unit, t + 1], m
+
+
+@kernel
+def _advance(
+    network: tuple, gates: Array, bias: Array, field: Array, m: Array, gain: Array
+) -> None:
+    """One step of some lanes, as ``[unit, lane]``. `bias` becomes the drive."""
+    couplings, squares, keep = network
+    one, (n_units, n_lanes) = m.dtype.type(1), m.shape
+    kept, states = np.empty_like(m), m.ravel()
+    for unit in range(n_units):
+        for lane in range(n_lanes):
+            m[unit, lane] *= gates[lane]
+            kept[unit, lane] = keep[unit] * gates[lane]
+    eta, drive, seen, factor = (
+        np.dot(couplings, m).ravel(),
+        bias.ravel(),
+        field.ravel(),
+        gain.ravel(),
+    )
+    doubt = np.empty_like(states)
+    for k in range(len(states)):
+        doubt[k], factor[k] = states[k] * (one - states[k]), 0
+    if len(squares):
+        np.dot(squares, doubt.reshape(m.shape), gain)
+    for k in range(len(states)):
+        factor[k] = one / np.sqrt(one + factor[k])
+        drive[k] = (drive[k] + eta[k]) * factor[k]
+    if not keep.any():
+        for k in range(len(states)):
+            eta[k] = drive[k] + seen[k]
+        _sigmoids(eta, states)
+        return
+    held = kept.ravel()
+    for k in range(len(states)):
+        eta[k], doubt[k] = chances(drive[k])
+    for k in range(len(states)):
+        on, off = chances(seen[k])
+        yes = (held[k] * states[k] + (one - held[k]) * eta[k]) * on
+        states[k] = yes / (yes + (held[k] * (one - states[k]) + (one - held[k]) * doubt[k]) * off)
+
+
+@kernel
+def run_wide_lanes(network: tuple, given: tuple, found: tuple) -> None:
+    """`network` holds J, its squares times `PROBIT` (or nothing), and the chances to keep a state.
+
+    It is `given` the bias, the observation field and `follows`, and writes the drive, its ratio to
+    eta, and the states.
+    """
+    (bias, field, follows), (drive, gain, states) = given, found
+    real, (n_units, n_bins) = field.dtype.type, field.shape
+    n_steps = -(-n_bins // LANES)
+    lanes = np.empty((5, n_steps, n_units, LANES), real)
+    row, gates = np.zeros(LANES * n_steps, real), np.empty((n_steps, LANES), real)
+    for unit in range(n_units):
+        for k, source in enumerate((bias, field)):
+            for t in range(n_bins):
+                row[t] = source[unit, t]
+            _deal(row, lanes[k, :, unit])
+    for t in range(n_bins):
+        row[t] = follows[t]
+    _deal(row, gates)
+
+    m = np.zeros((n_units, LANES), real)
+    # Persistent states forget slowly, so their lanes run again from where the one before ended.
+    for _ in range(2 if network[2].any() else 1):
+        for unit in range(n_units):
+            for lane in range(LANES - 1, -1, -1):
+                m[unit, lane] = m[unit, lane - 1] if lane else 0
+        for step in range(n_steps):
+            _copy(lanes[0, step].ravel(), lanes[2, step].ravel())
+            _advance(network, gates[step], lanes[2, step], lanes[1, step], m, lanes[3, step])
+            _copy(m.ravel(), lanes[4, step].ravel())
+
+    for unit in range(n_units):
+        for k, target in enumerate((drive[unit], gain[unit], states[unit, 1:])):
+            _collect(lanes[2 + k, :, unit], row)
+            _copy(row, target)
+
+
+@kernel
+def _copy(source: Array, target: Array) -> None:
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
+@kernel
+def join_wide_lanes(network: tuple, given: tuple, found: tuple) -> None:
+    """Correct what `run_wide_lanes` wrote, now that the first column of the states is known."""
+    (bias, field, follows), (drive, gain, states) = given, found
+    real, (n_units, n_bins) = field.dtype.type, field.shape
+    n_steps, slight = -(-n_bins // LANES), _FORGOTTEN * np.finfo(real).eps
+    now, t = np.empty((4, n_units, 1), real), 0
+    while t < n_bins:
+        for unit in range(n_units):
+            now[0, unit, 0], now[1, unit, 0] = bias[unit, t], field[unit, t]
+            now[2, unit, 0] = states[unit, t]
+        _advance(network, follows[t : t + 1], now[0], now[1], now[2], now[3])
+        felt = False
+        for unit in range(n_units):
+            felt |= abs(now[2, unit, 0] - states[unit, t + 1]) > slight
+            drive[unit, t], gain[unit, t] = now[0, unit, 0], now[3, unit, 0]
+            states[unit, t + 1] = now[2, unit, 0]
+        t = t + 1 if felt else (t // n_steps + 1) * n_steps

@@ -12,87 +12,15 @@ import numpy as np
 
 from ..core.jit import inlined, kernel
 from ..core.spikes import Array
-from ._elementary import decay, log1p
+from ._elementary import chances, log1p
 
 PROBIT = np.pi / 8
-# A start is forgotten once it moves no state by this multiple of the precision.
-_FORGOTTEN = 4
-
-
-@inlined
-def _chances(log_odds: float) -> tuple:
-    """The sigmoid and its complement, each to full precision."""
-    one, small = type(log_odds)(1), decay(log_odds)
-    norm = one / (one + small)
-    return (norm, small * norm) if log_odds > 0 else (small * norm, norm)
 
 
 @inlined
 def _log_odds(yes: float, no: float) -> float:
     size = log1p(abs(yes - no) / min(yes, no))
     return size if yes > no else -size
-
-
-@inlined
-def _predict(before: float, keep: float, drive: float) -> tuple:
-    """The chances of being active and inactive, before the bin's spikes are seen."""
-    one, (up, down) = type(drive)(1), _chances(drive)
-    return keep * before + (one - keep) * up, keep * (one - before) + (one - keep) * down
-
-
-@kernel
-def filter_states(
-    outgoing: Array,
-    spread: float,
-    keep: Array,
-    given: tuple[Array, Array, Array],
-    found: tuple[Array, Array, Array],
-    again: bool,
-) -> None:
-    """The forward recursion, a bin at a time. `spread` is `PROBIT`, or 0 to ignore the variance.
-
-    It is `given` the bias, the observation field and `follows`. It writes the drive, the factor by
-    which the variance shrank it, and the states, whose first column is the bin before the block.
-    Run `again` after that column has changed, it stops where the change no longer shows.
-    """
-    (bias, field, follows), (drive, gain, states) = given, found
-    real, (n_units, n_bins) = field.dtype.type, field.shape
-    zero, one, slight = real(0), real(1), _FORGOTTEN * np.finfo(real).eps
-    # The rows of `outgoing` are padded to whole vectors of the processor.
-    size = outgoing.shape[1]
-    m, eta, v = np.zeros(size, real), np.zeros(size, real), np.zeros(size, real)
-    seen, kept = np.zeros(size, real), np.zeros(size, real)
-    for i in range(n_units):
-        m[i], kept[i] = states[i, 0], keep[i]
-    for t in range(n_bins):
-        gate = follows[t]
-        for i in range(n_units):
-            eta[i], seen[i] = bias[i, t], field[i, t]
-        for i in range(size):
-            v[i] = zero
-        for j in range(0, size if gate else 0, 4):
-            m0, m1, m2, m3 = m[j], m[j + 1], m[j + 2], m[j + 3]
-            for i in range(size):
-                w0, w1 = outgoing[j, i], outgoing[j + 1, i]
-                w2, w3 = outgoing[j + 2, i], outgoing[j + 3, i]
-                a0, a1, a2, a3 = w0 * m0, w1 * m1, w2 * m2, w3 * m3
-                eta[i] += (a0 + a1) + (a2 + a3)
-                v[i] += a0 * (w0 - a0) + a1 * (w1 - a1) + a2 * (w2 - a2) + a3 * (w3 - a3)
-        for i in range(size):
-            v[i] = one / np.sqrt(one + real(spread) * v[i])
-            eta[i] *= v[i]
-        for i in range(size):
-            yes, no = _predict(m[i], kept[i] * gate, eta[i])
-            on, off = _chances(seen[i])
-            m[i] = yes * on / (yes * on + no * off)
-        felt = not again
-        if again:
-            for i in range(n_units):
-                felt |= abs(m[i] - states[i, t + 1]) > slight
-        for i in range(n_units):
-            drive[i, t], gain[i, t], states[i, t + 1] = eta[i], v[i], m[i]
-        if not felt:
-            return
 
 
 @kernel
@@ -118,9 +46,9 @@ def own_chains(drive: Array, field: Array, follows: Array, keep: Array, start: A
         for k in range(count):
             i, m[k] = first + k, start[first + k]
             for t in range(n_bins):
-                on[k, t], off[k, t] = _chances(field[i, t])
+                on[k, t], off[k, t] = chances(field[i, t])
             for t in range(n_bins):
-                up[k, t], down[k, t] = _chances(drive[i, t])
+                up[k, t], down[k, t] = chances(drive[i, t])
         for t in range(n_bins):
             for k in range(count):
                 before[first + k, t], kept = m[k], keep[first + k] * follows[t]
@@ -144,7 +72,7 @@ def chain_slopes(drive: Array, before: Array, follows: Array, keep: Array) -> tu
     for i in range(drive.shape[0]):
         kept = keep[i]
         for t in range(drive.shape[1]):
-            of_drive[i, t], of_keep[i, t] = _chances(drive[i, t])
+            of_drive[i, t], of_keep[i, t] = chances(drive[i, t])
         for t in range(drive.shape[1]):
             m, up, down = before[i, t], of_drive[i, t], of_keep[i, t]
             yes, no = kept * m + (one - kept) * up, kept * (one - m) + (one - kept) * down
@@ -185,14 +113,14 @@ def react(
         for j in range(n_units):
             m[j], said[j] = before[j, t], 0
         for i in range(n_units if follows[t] else 0):
-            on, off = _chances(field[i, t] + reaction[t + 1, i])
+            on, off = chances(field[i, t] + reaction[t + 1, i])
             eta, width = drive[i, t] / gain[i, t], one / (gain[i, t] * gain[i, t])
             for j in range(n_units):
                 weight = couplings[i, j]
                 own = real(PROBIT) * weight * weight * m[j] * (one - m[j])
                 factor, rest = one / np.sqrt(max(width - own, one)), eta - weight * m[j]
-                up, down = _chances((rest + weight) * factor)
-                yes, no = _chances(rest * factor)
+                up, down = chances((rest + weight) * factor)
+                yes, no = chances(rest * factor)
                 said[j] += _log_odds(up * on + down * off, yes * on + no * off)
         for j in range(n_units):
             reaction[t, j] = said[j]

@@ -25,14 +25,33 @@ def test_the_chosen_candidate_is_fitted_and_explained(chosen):
     best = table.loc[table["bits_per_spike"].idxmax()]
     assert set(table["bin_size_ms"]) == {5, 10, 20, 50}
     (used,) = (
-        table.loc[table["bin_size_ms"] == 10]
+        table.loc[(table["bin_size_ms"] == 10) & table["field_variance"]]
         .loc[lambda t: t["prior"] == settings["prior"]]
         .itertuples()
     )
     assert best["bin_size_ms"] == 10
     assert best["bits_per_spike"] < 1.05 * used.bits_per_spike
     assert "The bin size is 10 ms" in repr(selection)
-    assert ref.fit(ref.example()[1], prior=settings["prior"]).parameters == chosen.parameters
+    again = ref.fit(ref.example()[1], prior=settings["prior"], field_variance=True)
+    assert again.parameters == chosen.parameters
+
+
+@pytest.mark.parametrize(("plain", "expected"), [(0.9, 0), (1.005, 0), (1.02, 1)])
+def test_the_variance_is_allowed_for_unless_that_is_worse(plain, expected):
+    rows = [{"bits_per_spike": 1.0}, {"bits_per_spike": plain}]
+    assert _winner("field_variance", (True, False), rows) == expected
+
+
+def test_finer_bins_are_tried_where_the_finest_wins():
+    quick = {"active_rate": 1500 * pq.Hz, "recovery_time": 0.4 * pq.ms, "local_field": -3}
+    truth = ref.network(bin_size=2 * pq.ms, refractory_period=0.2 * pq.ms, **quick)
+    assert infer(ref.sample(truth, 20)).parameters.bin_size == 2 * pq.ms
+
+
+def test_the_papers_solver_is_given_the_papers_model():
+    solver = es.GradientSolver(max_iterations=1)
+    result = infer(ref.example()[1], solver=solver, bin_size=10 * pq.ms, prior=None)
+    assert not result.diagnostics.settings["field_variance"]
 
 
 @pytest.mark.parametrize(("other", "expected"), [(0.9, 0), (1.04, 0), (1.06, 1)])
@@ -48,7 +67,7 @@ def test_an_executor_changes_nothing(chosen):
 
 
 def test_given_settings_are_kept_and_nothing_is_scored():
-    given = {"bin_size": 7 * pq.ms, "prior": None, "shared_input": True}
+    given = {"bin_size": 7 * pq.ms, "prior": None, "shared_input": True, "field_variance": False}
     diagnostics = infer(ref.example()[1], **given).diagnostics
     assert {name: diagnostics.settings[name] for name in given} == given
     assert diagnostics.selection.table().empty
@@ -56,7 +75,9 @@ def test_given_settings_are_kept_and_nothing_is_scored():
 
 def test_shared_bursts_turn_shared_input_on():
     trains = [ref.train(t, k, 100) for k, t in enumerate(unconnected_trains(0, 8, 100))]
-    assert infer(trains, bin_size=20 * pq.ms, prior=None).diagnostics.settings["shared_input"]
+    settings = infer(trains, bin_size=20 * pq.ms, prior=None).diagnostics.settings
+    assert settings["shared_input"]
+    assert settings["emission_prior"] == es.EmissionPrior(spike_fraction=1)
 
 
 def short_trials(length, count):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import logit
@@ -14,15 +14,13 @@ from ...core.spikes import Array
 from ...core.threads import SERIAL, Threads
 from ..binning import Bins
 from ..likelihood import observation_field
-from ..recursion import join_lanes, run_lanes
+from ..recursion import join_lanes, join_wide_lanes, run_lanes, run_wide_lanes
 from ..shared_input import Departures, add_departures, departures, weigh_departures
 from ..state import Emission, Model
-from ..transitions import PROBIT, filter_states, own_chains, shrink
+from ..transitions import PROBIT, own_chains, shrink
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
 CACHE_BYTES = 512 * 2**20
-# The number of units is rounded up to whole vectors of the processor.
-_VECTOR = 8
 
 Result = TypeVar("Result")
 
@@ -111,6 +109,8 @@ class Activity:
     stored: list[Array] | None = None
     stationary: bool = True
     field_variance: bool = False
+    # Whether a bin's fields hold nothing of later bins, and so follow from the stored states alone.
+    is_causal: ClassVar[bool] = True
 
     @property
     def is_plain(self) -> bool:
@@ -209,7 +209,7 @@ class Activity:
         shape = bins.n_units, span.stop - span.start + 1
         history = stored if stored.shape == shape else np.empty(shape, bins.dtype)
         block = Block(bins, span, history)
-        recursion = self._in_lanes if self.is_plain else self._bin_by_bin
+        recursion = self._in_lanes if self.is_plain else self._in_wide_lanes
         block.fields = recursion(block, fields, previous)
         stored[:, 0] = history[:, 0]
         return block
@@ -222,18 +222,16 @@ class Activity:
         join_lanes(*arrays)
         return fields
 
-    def _bin_by_bin(self, block: Block, fields: Fields, previous: Callable[[], Array]) -> Fields:
-        """From silence, so as not to wait for the block before; and then from its last state."""
+    def _in_wide_lanes(self, block: Block, fields: Fields, previous: Callable[[], Array]) -> Fields:
         model, dtype = self.model, self.bins.dtype
-        outgoing = np.zeros((-(-model.n_units // _VECTOR) * _VECTOR,) * 2, dtype)
-        outgoing[: model.n_units, : model.n_units] = model.couplings.T
+        squares = PROBIT * model.couplings[: model.n_units * self.field_variance] ** 2
+        parts = model.couplings, squares, model.keep
+        network = tuple(np.ascontiguousarray(each, dtype) for each in parts)
         drive, gain = np.empty((2, *fields.drive.shape), dtype)
-        network = outgoing, PROBIT * self.field_variance, model.keep.astype(dtype)
         arrays = (fields.drive, fields.observation, block.follows), (drive, gain, block.history)
-        block.history[:, 0] = 0
-        filter_states(*network, *arrays, False)
+        run_wide_lanes(network, *arrays)
         block.history[:, 0] = previous()
-        filter_states(*network, *arrays, True)
+        join_wide_lanes(network, *arrays)
         fields = fields._replace(mean_field=drive, drive=drive)
         fields = fields._replace(gain=gain if self.field_variance else None)
         return _with_persistence(fields, block, model, np.arange(model.n_units))

@@ -46,6 +46,7 @@ class _Reacting(Activity):
     """States whose observation field includes R, which is ``[bin, unit]``."""
 
     reaction: Array
+    is_causal = False
 
     def fields(self, block: Block, model: Model, units: Array) -> Fields:
         found = super().fields(block, model, units)

@@ -22,6 +22,11 @@ from .surface import Point, Surface
 # An M-step ends after this many trial steps, or when this share of its distance is left.
 _MAX_TRIALS = 6
 _ENOUGH = 0.25
+# The same where the trials are made on a sample of the bins, and cost little.
+_MAX_CHEAP_TRIALS = 10
+_ENOUGH_IF_CHEAP = 0.1
+# The sample is used while more than this share of the units has far to go.
+_FEW = 0.1
 # Within this many standard errors, a fit is close.
 _CLOSE = 1.0
 # Types are set free within this many. Any further out, the path that a fit happened to take would
@@ -77,7 +82,7 @@ class NewtonSolver(Solver):
     ) -> tuple[Model, MStep]:
         surface, from_scratch = Surface(problem, threads), not model.couplings.any()
         if from_scratch and e_step.streams:
-            model = _rough_start(surface, model, e_step)
+            model = _rough_start(surface, _uncoupled_start(surface, model, e_step), e_step)
         # A type reinforces itself, so types wait at their prior until the couplings are close.
         # The first, rough iterations would otherwise decide the doubtful ones by accident.
         by_type = (problem.prior._penalties(np.full(model.n_units, phi)) for phi in (0.0, 1.0))
@@ -92,14 +97,28 @@ class NewtonSolver(Solver):
         )
 
 
+def _uncoupled_start(surface: Surface, model: Model, e_step: EStep) -> Model:
+    """Let shared input explain what it can, before couplings try to and ignite the states."""
+    if surface.bins.population is None:
+        return model
+    surface.use_stride([*_usable_strides(surface), 1][0], model)
+    surface.hold_couplings()
+    m_step = _NewtonStep(surface, _ROUGH, free_at=-np.inf)
+    m_step.assess(e_step.infer(m_step.bins, model, m_step.threads), np.zeros(model.n_units))
+    return m_step.update() or model
+
+
+def _usable_strides(surface: Surface) -> list[int]:
+    """With fewer spikes than couplings, a unit's fit would be noise."""
+    parts = (replace(surface.bins, stride=stride) for stride in _STRIDES)
+    long = (part for part in parts if len(part.blocks) >= _FEWEST_BLOCKS)
+    return [part.stride for part in long if np.median(part.visited_counts) >= part.n_units]
+
+
 def _rough_start(surface: Surface, start: Model, e_step: EStep) -> Model:
     """For a long recording, fit ever more of its blocks, so that the long moves cost little."""
     model = start
-    for stride in _STRIDES:
-        part = replace(surface.bins, stride=stride)
-        # With fewer spikes than couplings, a unit's fit would be noise.
-        if len(part.blocks) < _FEWEST_BLOCKS or np.median(part.visited_counts) < model.n_units:
-            continue
+    for stride in _usable_strides(surface):
         surface.use_stride(stride, model)
         # The types wait throughout, so that part of the data cannot decide them.
         m_step = _NewtonStep(surface, _ROUGH, free_at=-np.inf)
@@ -150,6 +169,9 @@ class _NewtonStep(MStep):
         if self._accepted:
             point, steps, distance = self._accepted
             start = point.rows.copy()
+            # The last few units cost little, and are often those that the sample serves badly.
+            if np.mean(distance > max(self._tolerance, distance.max() / 10)) > _FEW:
+                surface.start_search(point)
             _line_search(surface, point, steps, distance, self._lengths, self._tolerance)
             if self._progress.periods_are_settled(distance):
                 surface.hold_refractory_periods(point.rows)
@@ -169,9 +191,11 @@ def _line_search(
     bins, n_inputs = surface.problem.bins, surface.problem.n_inputs
     noise = _NOISE * np.finfo(bins.dtype).eps * (bins.counts + 1000)
     typical = np.sqrt(np.mean(distance**2))
-    enough = np.maximum(tolerance / 2, _ENOUGH * np.maximum(distance, typical))
+    cheap = surface.is_sampled
+    n_trials, share = (_MAX_CHEAP_TRIALS, _ENOUGH_IF_CHEAP) if cheap else (_MAX_TRIALS, _ENOUGH)
+    enough = np.maximum(tolerance / 2, share * np.maximum(distance, typical))
     units = np.arange(len(distance))
-    for trial in range(_MAX_TRIALS):
+    for trial in range(n_trials):
         if trial:
             steps, distance = surface.newton_steps(point, units)
         steps = steps * lengths[units, None]

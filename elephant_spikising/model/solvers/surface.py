@@ -9,13 +9,14 @@ import numpy as np
 from ...core.spikes import Array
 from ...core.threads import Threads
 from ..curvature import Curvature
-from ..e_steps.activity import Activity
+from ..e_steps.activity import Activity, Block, Fields
 from ..information import ScoreProducts
 from ..likelihood import REFRACTORY
-from ..objective import evaluate
+from ..objective import Evaluation, evaluate
 from ..priors import Penalties, input_penalties
 from ..problem import Problem
 from ..state import Model
+from ..subsample import Sample, draw_sample, evaluate_sample, is_worth_sampling
 from .proximal import bfgs_update, newton_step
 
 # How many of a unit's past steps correct its curvature.
@@ -46,6 +47,8 @@ class Surface:
     def __init__(self, problem: Problem, threads: Threads) -> None:
         self.problem, self.bins, self.threads = problem, problem.bins, threads
         self.low, self.high = problem.bounds()
+        self._samples: dict[int, Sample] = {}
+        self._correction: Point | None = None
         self._steps, self._changes = np.zeros((2, len(self.low), _MEMORY, self.low.shape[1]))
 
     def use_stride(self, stride: int, model: Model) -> None:
@@ -54,7 +57,7 @@ class Surface:
         A unit with too few spikes there stays as it is in `model`.
         """
         self._changes *= self.bins.stride / stride
-        self.bins = replace(self.problem.bins, stride=stride)
+        self.bins, self._samples = replace(self.problem.bins, stride=stride), {}
         self.low, self.high = self.problem.bounds()
         if stride > 1:
             held = self.bins.visited_counts < _FEWEST_SPIKES
@@ -72,7 +75,8 @@ class Surface:
         n_covariates, at_prior = self.bins.covariates.shape[1], prior._types(0 * model.couplings)
         self._typed = input_penalties(prior, types, n_covariates)
         self.penalties = input_penalties(prior, at_prior, n_covariates)
-        point = self._at(model, self.problem.pack(model), np.arange(model.n_units), curvature)
+        found, self._correction = self._evaluate_all(curvature), None
+        point = self._penalised(found, model, self.problem.pack(model), np.arange(model.n_units))
         weights = model.weights
         self._type_gain = self.penalties.linear_cost(weights) - self._typed.linear_cost(weights)
         objective = activity.free_energy(point.value + self._type_gain) - prior._type_cost(types)
@@ -85,30 +89,64 @@ class Surface:
         point.value += self._type_gain
         self.penalties, self._type_gain = self._typed, np.zeros_like(self._type_gain)
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether `at` looks at only a sample of the bins, and so costs little."""
+        return self._correction is not None
+
     def at(self, rows: Array, units: Array) -> Point:
         """Evaluate some of the units, given the rows of all."""
-        return self._at(self.problem.unpack(rows), rows, units, False)
+        model = self.problem.unpack(rows)
+        if self._correction is None:
+            found = evaluate(self.activity, model, units, self.threads)
+            return self._penalised(found, model, rows, units)
+        found = evaluate_sample(self.activity, self._samples, model, units, self.threads)
+        point, exact = self._penalised(found, model, rows, units), self._correction
+        point.gradient += exact.gradient[units]
+        point.value += exact.value[units] + np.sum(exact.gradient * (rows - exact.rows), 1)[units]
+        return point
 
-    def _at(self, model: Model, rows: Array, units: Array, curvature: bool) -> Point:
+    def start_search(self, point: Point) -> None:
+        """Turn to any sample, made to agree with the exact value and gradient of `point`."""
+        if self._samples:
+            rows = point.rows.copy()
+            self._correction = Point(rows, 0 * point.value, 0 * point.gradient)
+            rough = self.at(rows, np.arange(len(rows)))
+            self._correction = Point(
+                rows, point.value - rough.value, point.gradient - rough.gradient
+            )
+
+    def _evaluate_all(self, afresh: bool) -> Evaluation:
+        """At the E-step's model. `afresh`, it also renews the curvature and any sample."""
+        activity, model, problem = self.activity, self.activity.model, self.problem
+        pooled = afresh and model.lifetime is None
+
+        def draw(block: Block, fields: Fields, chances: Array) -> None:
+            self._samples[block.span.start] = draw_sample(block, fields, chances)
+
+        observe = draw if pooled and activity.is_causal and is_worth_sampling(self.bins) else None
+        found = evaluate(activity, model, np.arange(model.n_units), self.threads, pooled, observe)
+        if afresh:
+            curvature = found.curvature or ScoreProducts.of(activity, self.threads)
+            self._curvature = curvature.rescaled(self._chain(model))
+            ridge = np.tile(2 * self.penalties.squared, (model.n_units, 1))
+            self._prior_curvature = np.hstack([ridge, problem.own_log_prior(model)[2]])
+        return found
+
+    def _chain(self, model: Model) -> Array:
+        """The slope of each own parameter in its packed form."""
+        chain = np.ones((model.n_units, self.problem.n_own))
+        chain[:, REFRACTORY] = self.problem.ceiling - model.emission.refractory_period
+        return chain
+
+    def _penalised(self, found: Evaluation, model: Model, rows: Array, units: Array) -> Point:
         problem, penalties, n_inputs = self.problem, self.penalties, self.problem.n_inputs
-        pooled = curvature and model.lifetime is None
-        found: Curvature | ScoreProducts | None
-        value, gradient, found = evaluate(self.activity, model, units, self.threads, pooled)
-        if curvature and not pooled:
-            found = ScoreProducts.of(self.activity, self.threads)
-        log_prior, slope, bend = problem.own_log_prior(model)
+        value, gradient, _ = found
+        log_prior, slope, _ = problem.own_log_prior(model)
         weights = model.weights[units]
         value += log_prior[units] - weights**2 @ penalties.squared - penalties.linear_cost(weights)
-
-        chain = np.ones_like(slope)
-        chain[:, REFRACTORY] = problem.ceiling - model.emission.refractory_period
-        gradient[:, n_inputs:] = gradient[:, n_inputs:] * chain[units] + slope[units]
+        gradient[:, n_inputs:] = gradient[:, n_inputs:] * self._chain(model)[units] + slope[units]
         gradient[:, :n_inputs] -= 2 * penalties.squared * weights
-        if found is not None:
-            self._curvature = found.rescaled(chain)
-            self._prior_curvature = np.hstack(
-                [np.tile(2 * penalties.squared, (len(rows), 1)), bend]
-            )
         return Point(rows[units], value, gradient)
 
     def newton_steps(self, point: Point, units: Array) -> tuple[Array, Array]:
@@ -140,6 +178,10 @@ class Surface:
     def scale(self) -> Array:
         """Roughly, the inverse standard error of every parameter."""
         return self._curvature.scale()
+
+    def hold_couplings(self) -> None:
+        """Keep them at zero, until the next `use_stride`."""
+        self.low[:, : self.bins.n_units] = self.high[:, : self.bins.n_units] = 0
 
     def hold_refractory_periods(self, rows: Array) -> None:
         """Leave the periods where they are.
