@@ -37,13 +37,14 @@ from ..model.e_steps import FORWARD
 from ..model.e_steps.activity import Block
 from ..model.mixture import mix_states
 from ..model.objective import evaluate
-from ..model.priors import EmissionPrior
 from ..model.solvers.gradient import GradientSolver
 from ..recording import prepare_recording
 from ..result.parameters import Parameters, to_model
+from ..synapses.detect import detect_synapses
 from ._outcome import Outcome
 from ._paper import BIN_SIZE, gaussian_parameters, matched_parameters
 from .peers import fit_binned_ising, run_tspe
+from .point_processes import plant_synapse
 
 Jobs = Annotated[int, "the threads that every method gets"]
 Trains = list[neo.SpikeTrain]
@@ -53,13 +54,7 @@ _LEVEL = 0.01
 _MEMORY_CAP = 3 * 10**9
 _METHODS: dict[str, Callable[..., Any]] = {
     "infer_connectivity": infer_connectivity,
-    # The same synapses, for those who do not need the couplings.
-    "infer_connectivity, coarse": partial(
-        infer_connectivity,
-        bin_size=50 * pq.ms,
-        shared_input=False,
-        emission_prior=EmissionPrior(spike_fraction=1),
-    ),
+    "detect_synapses": detect_synapses,
     "tspe": lambda trains, n_jobs: run_tspe(trains),
 }
 # Units and seconds.
@@ -118,6 +113,15 @@ def scaling(*, quick: bool, jobs: Jobs = 2) -> Outcome:
     return Outcome({"speed_scaling": pd.DataFrame(rows)})
 
 
+def synapses(
+    *, quick: bool, jobs: Jobs = 2, most: Annotated[int, "the most units to try"] = 2000
+) -> Outcome:
+    """detect_synapses on ever more units, for an hour at 5 Hz, with synapses of 2%."""
+    cases = [(10, 300)] if quick else [(n, 3600) for n in (100, 1000, 2000) if n <= most]
+    rows = [_apart("detect_synapses", partial(_planted, *case), jobs) for case in cases]
+    return Outcome({"speed_synapses": pd.DataFrame(rows)})
+
+
 def start(*, quick: bool) -> Outcome:
     """The cost of importing the package, and of compiling in a first and a second process."""
     importing = "import neo; start = time.perf_counter(); import elephant_spikising"
@@ -126,6 +130,10 @@ def start(*, quick: bool) -> Outcome:
         f"trains = _simulate(5, 20); start = time.perf_counter();"
         f"{'fit_spikising' if quick else 'analyse'}(trains)"
     )
+    synapses_only = (
+        f"from {__name__} import _planted, detect_synapses;"
+        "trains = _planted(6, 100); start = time.perf_counter(); detect_synapses(trains)"
+    )
     with tempfile.TemporaryDirectory() as empty:
         cache = {} if quick else {"NUMBA_CACHE_DIR": empty}
         rows = [
@@ -133,6 +141,9 @@ def start(*, quick: bool) -> Outcome:
             ("a tiny analysis, first process", *_in_new_process(analysis, cache)),
             ("a tiny analysis, second process", *_in_new_process(analysis, cache)),
         ]
+        if not quick:
+            cache = {"NUMBA_CACHE_DIR": f"{empty}/synapses"}
+            rows.append(("synapses only, first process", *_in_new_process(synapses_only, cache)))
     return Outcome({"speed_start": pd.DataFrame(rows, columns=["work", "seconds", "compiled"])})
 
 
@@ -202,6 +213,15 @@ def _simulate(n_units: int, duration: float) -> Trains:
     return generate_spiketrains(truth, t_stop=duration * pq.s, seed=0)
 
 
+def _planted(n_units: int, duration: float) -> Trains:
+    """Poisson trains at 5 Hz, in which each unit of the first half excites one of the second."""
+    rng, half = np.random.default_rng(0), n_units // 2
+    times = [np.sort(rng.uniform(0, duration, int(5 * duration))) for _ in range(n_units)]
+    for k in range(half):
+        times[half + k] = plant_synapse(times[k], times[half + k], 0.02, 1.5e-3, rng)
+    return [neo.SpikeTrain(each, duration, "s") for each in times]
+
+
 def _apart(method: str, load: Callable[[], Trains], jobs: int, cap: int = 0) -> dict[str, Any]:
     """Run one method in a new process, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
@@ -219,7 +239,7 @@ def _measure(method: str, load: Callable[[], Trains], jobs: int, cap: int) -> di
     trains = load()
     with threadpool_limits(jobs):
         work(_scrap(trains))
-        if method != "tspe":
+        if method == "infer_connectivity":
             # The scrap may not call for the kernels of shared input.
             fit_spikising(_scrap(trains), shared_input=True)
         began = time.perf_counter()
@@ -227,15 +247,21 @@ def _measure(method: str, load: Callable[[], Trains], jobs: int, cap: int) -> di
         seconds = time.perf_counter() - began
     # Unlike getrusage's, this peak does not start from the parent's.
     status = Path("/proc/self/status").read_text() if linux else "VmHWM: nan"
-    return {
+    row = {
         "method": method,
         "units": len(trains),
         "duration_s": float(trains[0].duration.rescale(pq.s)),
         "spikes": sum(map(len, trains)),
-        "bin_size_ms": 1 if method == "tspe" else 1e3 * float(result.parameters.bin_size),
         "seconds": seconds,
         "peak_memory_gb": float(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9,
     }
+    if method == "infer_connectivity":
+        row["bin_size_ms"] = 1e3 * float(result.parameters.bin_size)
+    if getattr(load, "func", None) is _planted:
+        signs = result.synapses.sign_matrix
+        found = np.sum(np.diagonal(signs, -(len(trains) // 2)) > 0)
+        row |= {"found": found, "false": np.count_nonzero(signs) - found}
+    return row
 
 
 def _in_new_process(code: str, environment: dict[str, str]) -> tuple[float, int]:

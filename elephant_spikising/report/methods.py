@@ -99,7 +99,7 @@ def _synapses(connectivity: Connectivity) -> list[str]:
         f"({lags[1] - lags[0]:.2g} ms bins, lags up to {lags[-1]:.0f} ms either side). For each "
         "ordered pair, a synaptic kernel was weighed against smooth baselines, peaks due to "
         "unrecorded common sources and paths through other synapses, in a Bayesian model whose "
-        "priors were learned from all pairs.",
+        "priors were learned from all pairs. Lags hidden by spike sorting were treated as missing.",
         *_prior_knowledge(connectivity),
         f"At a posterior false-discovery rate of {100 * synapses.fdr:g}%, {np.sum(signs > 0):,} "
         f"excitatory and {np.sum(signs < 0):,} inhibitory synapses were called among "

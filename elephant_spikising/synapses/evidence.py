@@ -219,9 +219,14 @@ def _weigh(
                 fit = log_fits[side, b] + log_baselines[b] + energy[b] / 2 / _CAUGHT
                 if fit > strongest:
                     strongest, trust = fit, 1 / (1 + misfit * energy[b])
+        variance, log_root = np.float32(1 / trust), np.float32(np.log(trust) / 2 - _LOG_S_FIRST)
         for t in range(n_templates):
-            roots[t] = 1 / np.sqrt(np.float32(1 / trust) + doubts[side, t] * doubts[side, t])
-            log_gains[t] = log_heights[side, t] + np.log(roots[t]) - np.float32(_LOG_S_FIRST)
+            roots[t] = 1 / np.sqrt(variance + doubts[side, t] * doubts[side, t])
+            log_gains[t] = log_heights[side, t] + log_root
+        for t in range(n_templates):
+            # Most doubts are too slight to be worth a logarithm.
+            if doubts[side, t] > 0.1:
+                log_gains[t] += np.log(roots[t] * np.sqrt(variance))
         likeliest = best = -np.inf
         for b in range(n_baselines):
             weights[b] = -np.inf

@@ -78,7 +78,7 @@ def isolate(network: Network, threads: Threads) -> None:
     generic = default.baselines * np.where(np.arange(N_BASELINES) < len(BASELINES), 1, 1e-100)
     network.kernels[chosen] = network.bumps[chosen] = 0
     alone = replace(network.population, baselines=generic, bumps=default.bumps)
-    _weigh(network, alone.without_ripples(), given.any(axis=2).all(axis=1), threads)
+    _weigh(network, alone.without_ripples(), given.sum(axis=(1, 2)) == 2, threads)
     _weigh(network, alone, chosen, threads)
     # Where both sides hold a feature, each is weighed again once the other is known.
     _weigh(network, alone, chosen & (network.kinds.sum(axis=2) > 0.1).all(axis=1), threads)

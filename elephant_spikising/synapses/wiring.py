@@ -112,6 +112,7 @@ class Wiring:
         type_rates, kind_rates = 2 * DEFAULT_RATES[SYNAPSES], DEFAULT_RATES[BUMPS]
         prior, trust = np.full(n_units, 0.5), DEFAULT_TRUST
         for _ in range(40):
+            before = np.concatenate([type_rates, kind_rates, prior])
             rates = np.minimum(np.outer(type_rates, scale), 0.95)
             bump_rates = np.minimum(kind_rates[:, None] * bump_scale, MAX_RATE)
             with_bump = bump_rates * bumps
@@ -130,6 +131,8 @@ class Wiring:
             free = weights * (1 - found.sum(axis=0))
             room = bump_scale @ free + DEFAULT_RATE_WORTH
             kind_rates = _number(with_bump @ (free / other), BUMPS) / room
+            if np.allclose(np.concatenate([type_rates, kind_rates, prior]), before, 2e-3, 0):
+                break
         from_others = self.type_log_odds[sources] - for_excitatory
         return expit([from_others, -from_others]) * np.outer(type_rates, scale), bump_rates
 

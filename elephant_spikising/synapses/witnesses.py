@@ -95,8 +95,9 @@ def _chance(spikes: Spikes, peaks: _Peaks, edges: Array, a: int, b: int, witness
         return np.diff(places, axis=0)
 
     totals, scale = spikes.counts, (edges[2] - edges[1]) / (2 * (edges[3] - edges[2]))
-    window = spikes.trains[a] + peaks.lag[a, b] + edges[1:3, None]
-    paired = spikes.trains[a][np.diff(np.searchsorted(spikes.trains[b], window), axis=0)[0] > 0]
+    starts = spikes.trains[a] + peaks.lag[a, b] + edges[1]
+    following = np.append(spikes.trains[b], np.inf)[np.searchsorted(spikes.trains[b], starts)]
+    paired = spikes.trains[a][following < starts + (edges[2] - edges[1])]
     paired = paired[:: 1 + paired.size // _MOST_COINCIDENCES]
     seen = expected = 0.0
     for unit in witnesses:

@@ -23,7 +23,7 @@ def test_all_pipelines_get_the_same_spikes(tmp_path):
     rng = np.random.default_rng(0)
     np.savez(tmp_path / "a.npz", times=np.sort(rng.uniform(0, 20, 2000)), ids=np.arange(2000) % 4)
     table = speed.pipeline(tmp_path / "a.npz", quick=True).tables["speed_pipeline"]
-    assert list(table["method"]) == ["infer_connectivity", "infer_connectivity, coarse", "tspe"]
+    assert list(table["method"]) == ["infer_connectivity", "detect_synapses", "tspe"]
     assert list(table["spikes"]) == [2000] * 3
 
 
