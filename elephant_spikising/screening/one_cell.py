@@ -20,7 +20,7 @@ REACH = 12e-3
 # A spike counted twice: this share of the smaller unit's spikes, within half a millisecond.
 SHARED_SPIKES = 0.03
 # A copy: this share of a peak lies within one sample of its centre. Retinal inputs to the thalamus
-# reach 92%, so units that are not known to be neighbours need nearly all of it.
+# can be as sharp, so units that are not known to be neighbours need nearly all of it.
 COPIED = {True: 0.8, False: 0.985}
 # Those come later than this. An earlier peak so sharp is one axon on two electrodes, however far.
 _AXONAL = 1.3e-3
@@ -111,6 +111,11 @@ def shifted_copy(source: Source, step: float) -> Array:
         sample = 1.5 * max(step, 3.4e-5)
         inside, near = (np.sum(np.abs(offsets) < x) - chance * x for x in (sample, 3e-4))
         copied[target] = inside >= COPIED[bool(suspect[target])] * near
+        if not suspect[target]:
+            # A real target is refractory after each spike that it relays.
+            distance = source.lags - centre
+            after = source.counts[target, (distance > 4e-4) & (distance < 1.4e-3)].mean()
+            copied[target] &= near >= 200 and after > np.median(source.counts[target]) / 2
     return copied
 
 

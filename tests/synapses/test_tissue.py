@@ -17,6 +17,11 @@ def test_a_retinal_input_is_excitation_one_way(real_data, number):
     assert 0.4 * top < found.transmission_matrix[1, 0] * len(known.spiketrains[0]) < 3 * top
 
 
+def test_the_sharpest_retinal_input_is_no_duplicate(real_data):
+    known = read_known(real_data / "tissue/retina_lgn/pair203.npz", longest=90)
+    assert detect(known.spiketrains).sign_matrix[1, 0] == 1
+
+
 def test_synapses_and_synchrony_in_vivo(real_data):
     trains = read_known(real_data / "tissue/in_vivo41.npz", needs_truth=False).spiketrains
     found = detect(trains)
