@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from ..core import catalogue
 from ..core.findings import warn_once
 from ..core.spikes import Array
 from ..core.threads import Threads, use_threads
@@ -16,7 +17,7 @@ from ..model.em import Iterate
 from ..model.priors import DalePrior, EmissionPrior, SparsePrior
 from ..model.solvers.gradient import GradientSolver
 from ..model.solvers.newton import NewtonSolver
-from ..model.uncertainty import standard_errors
+from ..model.uncertainty import excess_scatter, standard_errors
 from ..recording import Recording, prepare_recording
 from ..recording.covariates import Covariates
 from ..result.connectivity import Connectivity, describe_recording
@@ -104,7 +105,8 @@ def fit_spikising(
         and each `neo.Event` a response over the following second. For trials, give one list for
         all or a list for each.
     shared_input : bool
-        Whether the local fields also follow the population's recent activity and slow drift.
+        Whether the local fields also follow the population's recent activity and slow drift. The
+        standard errors are then widened, at most twofold, by the scatter of the couplings.
     field_variance : bool
         Whether to allow for the variance of each local field, which comes from doubt about the
         sources' states. Without it, strong couplings come out too small.
@@ -189,6 +191,9 @@ def fit_recording(
     errors = np.full((len(tested), len(tested)), np.nan)
     of_inputs = standard_errors(activity, fit.problem.prior, threads)
     errors[np.ix_(tested, tested)] = of_inputs[:, : tested.sum()]
+    # The terms for shared input never catch all of it, and the rest scatters every coupling.
+    scatter = excess_scatter(final.parameters.coupling_matrix / errors)
+    scatter = scatter if settings.shared_input else 1.0
 
     used = replace(settings, emission_prior=fit.problem.emission_prior).record() | inputs.record()
     diagnostics = Diagnostics(
@@ -199,6 +204,7 @@ def fit_recording(
             *recording.findings,
             *shared.findings(),
             *about_the_model(recording, settings, fit, tested),
+            *[catalogue.ERRORS_WIDENED(factor=scatter)] * (scatter > 1),
             *settings.scheme.findings(activity),
             *about_convergence(recording, settings, fit, tested),
         ),
@@ -207,7 +213,7 @@ def fit_recording(
     )
     return Connectivity(
         parameters=final.parameters,
-        standard_error_matrix=errors,
+        standard_error_matrix=scatter * errors,
         dale_score=final.dale_score,
         **describe_recording(recording),
         tested=tested,

@@ -24,6 +24,11 @@ EMISSIONS_RESTRAINED = Notice(
     "{prior}. The emissions stay near their start values, and the couplings' size depends on "
     "those.",
 )
+ERRORS_WIDENED = Notice(
+    "errors_widened",
+    "The couplings scatter more than chance allows, as they do when some shared input escapes the "
+    "model. Their standard errors were multiplied by {factor:.2f}, which also raises the q-values.",
+)
 IDLE_STATES = Notice(
     "idle_states",
     "{units}: the inactive state accounts for nearly every spike, as for a Poisson train, so "
