@@ -69,7 +69,8 @@ def choose_settings(
         "field_variance": (True, False),
     }
     options = {name: values for name, values in options.items() if name not in given}
-    if not settings.solver._extends:
+    # With persistent states, the correction makes the couplings too large.
+    if settings.persistent or not settings.solver._extends:
         options.pop("field_variance", None)
     # Slow synapses also make the population's past a good predictor, and modelling it would
     # take their couplings away. So shared input is a candidate only where units show it.
