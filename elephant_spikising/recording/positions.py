@@ -11,8 +11,8 @@ import quantities as pq
 from ..core.spikes import Array
 
 _UNKNOWN = ("None", "nan", "")
-# A cell's spikes can be sorted from about this far away, in um.
-_NEAR = 50.0
+# A cell's spikes can be sorted from about this far away, in um; and never from that far.
+_NEAR, _FAR = 50.0, 300.0
 _UNITS_ON_A_TETRODE = 30
 
 
@@ -39,16 +39,17 @@ def sharing(annotations: Sequence[Mapping[str, Any]], *names: str) -> Array:
     return (group[:, None] == group) & known
 
 
-def neighbouring(annotations: Sequence[Mapping[str, Any]]) -> Array:
-    """``[unit, unit]``: whether two units are known to lie where one cell could show in both."""
+def nearness(annotations: Sequence[Mapping[str, Any]]) -> tuple[Array, Array]:
+    """``[unit, unit]``: whether one cell is known to be able to show in both units; and unable."""
     positions = positions_um(annotations)
     distance = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in positions.T))
     on_shank = sharing(annotations, "probe", "shank")
     # Without positions, a shank with few units is taken for a tetrode or the like.
     small_shank = on_shank & np.isnan(distance) & (on_shank.sum(axis=0) <= _UNITS_ON_A_TETRODE)
-    apart = [sharing(annotations, name) for name in ("probe", "shank")]
+    apart = [sharing(annotations, name) for name in ("region", "probe", "shank")]
     elsewhere = np.any([np.outer(x.diagonal(), x.diagonal()) & ~x for x in apart], axis=0)
-    return same_electrode(annotations) | small_shank | ((distance <= _NEAR) & ~elsewhere)
+    near = same_electrode(annotations) | small_shank | ((distance <= _NEAR) & ~elsewhere)
+    return near, (elsewhere | (distance > _FAR)) & ~near
 
 
 def same_electrode(annotations: Sequence[Mapping[str, Any]]) -> Array:

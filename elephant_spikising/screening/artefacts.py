@@ -50,7 +50,7 @@ class Artefacts:
 
 
 def find_artefacts(
-    spikes: Spikes, step: float, neighbours: Array, threads: Threads = SERIAL
+    spikes: Spikes, step: float, neighbours: Array, apart: Array, threads: Threads = SERIAL
 ) -> Artefacts:
     """Screen every pair, for spike times on a clock with this `step` (0 if there is none)."""
     n_units = spikes.n_units
@@ -72,7 +72,7 @@ def find_artefacts(
                 one_cell.double_counted(source),
                 sure,
                 one_cell.shifted_copy(source, step),
-                one_cell.split_burst(source),
+                one_cell.split_burst(source) & ~apart[unit],
             )
             blind[:, unit], evidence[:, unit] = _shadow(counts, bin_size)
 

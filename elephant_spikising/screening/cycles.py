@@ -19,7 +19,7 @@ from ..core.threads import SERIAL, Threads
 # In seconds. Mains drifts too little to blur these lags.
 _LAGS, _RESOLUTION = (0.25, 2.0), 2e-4
 # In hertz. Slower lines are too smooth to pass for a synapse, and only the harmonics count.
-_LINES, _SLOWEST = (30.0, 700.0), 3.0
+_LINES, _SLOWEST = (30.0, 700.0), 1.0
 # In standard errors: one line that makes a unit suspect, and all the lines that confirm it.
 _SUSPECT, _LOCKED = 5.5, 4.0
 _MOST_CYCLES, _MOST_SPIKES = 3, 20_000

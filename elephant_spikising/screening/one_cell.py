@@ -21,9 +21,9 @@ REACH = 12e-3
 SHARED_SPIKES = 0.03
 # A copy: this share of a peak lies within one sample of its centre. Retinal inputs to the thalamus
 # can be as sharp, so units that are not known to be neighbours need nearly all of it.
-COPIED = {True: 0.8, False: 0.985}
-# Those come later than this. An earlier peak so sharp is one axon on two electrodes, however far.
-_AXONAL = 1.3e-3
+COPIED, ALL_COPIED = 0.8, 0.985
+# Those come later than this. An earlier peak within this jitter is one axon on two electrodes.
+_AXONAL, _AXON_JITTER = 1.35e-3, 1.25e-4
 # A split burst: this share of a unit's spikes come just after one of another unit's. A driver's
 # sharp peak can do the same, so that needs the second share.
 FOLLOWING_SPIKES, ALL_FOLLOWING = 0.8, 0.99
@@ -64,7 +64,7 @@ class Source:
             self.running[:, first - 1] if first else 0
         ), last - first
 
-    def sharp_peaks(self, first: float, last: float, share: float) -> Array:
+    def sharp_peaks(self, first: float, last: float, share: float = 0, height: float = 3) -> Array:
         """The lag of a spike-sharp excess over the windows on both sides of it; NaN if none."""
         half, totals = int(2.6e-4 / self.bin_size), self.spikes.counts
         width, centres = 2 * half + 1, np.flatnonzero((self.lags >= first) & (self.lags <= last))
@@ -77,7 +77,7 @@ class Source:
         peak = window(centres)
         flank = np.maximum(window(centres - width), window(centres + width))
         smaller = np.minimum(totals, totals[self.unit])[:, None]
-        sharp = (peak > 3 * flank) & (peak - flank >= share * smaller)
+        sharp = (peak > height * flank) & (peak - flank >= share * smaller)
         sharp[sharp] = pdtrc(peak[sharp] - 1, flank[sharp] + 1) < self.level
         return np.where(
             sharp.any(axis=1), self.lags[centres[(peak * sharp).argmax(axis=1)]], np.nan
@@ -98,24 +98,28 @@ def double_counted(source: Source) -> Array:
 
 def shifted_copy(source: Source, step: float) -> Array:
     """Whether the target holds some of the source's spikes again, at one exact lag."""
-    peaks = source.sharp_peaks(6.01e-4, 5e-3, 0)
-    # A sample must be too short for a synapse's jitter to hide in.
-    suspect = source.neighbours | (peaks < _AXONAL)
-    possible = np.where(suspect, step < 1.1e-4, 0 < step < 5.1e-5)
+    early = source.sharp_peaks(6.01e-4, _AXONAL + 1e-4, height=1.3)
+    peaks = np.where(np.isnan(early), source.sharp_peaks(6.01e-4, 5e-3), early)
     copied = np.zeros(peaks.size, dtype=bool)
-    for target in np.flatnonzero(np.isfinite(peaks) & possible):
-        centre = np.median(source.lags_to(target, peaks[target] - 3e-4, peaks[target] + 3e-4))
-        offsets = source.lags_to(target, centre - 5e-4, centre + 5e-4) - centre
+    # A sample must be too short for a synapse's jitter to hide in.
+    for target in np.flatnonzero(np.isfinite(peaks) & (step < 1.6e-4)):
+        lags = np.sort(source.lags_to(target, peaks[target] - 8e-4, peaks[target] + 8e-4))
+        tolerance = 1.5 * max(step, 3.4e-5)
+        centre = lags[
+            np.diff(np.searchsorted(lags, [lags - tolerance, lags + tolerance]), axis=0).argmax()
+        ]
+        offsets, axonal = lags - centre, centre < _AXONAL
         # The emptier end of the window shows what chance puts there.
-        chance = min(np.sum(offsets > 3e-4), np.sum(offsets < -3e-4)) / 1e-4
-        sample = 1.5 * max(step, 3.4e-5)
-        inside, near = (np.sum(np.abs(offsets) < x) - chance * x for x in (sample, 3e-4))
-        copied[target] = inside >= COPIED[bool(suspect[target])] * near
-        if not suspect[target]:
+        chance = min(np.sum(np.abs(offsets - x) < 1e-4) for x in (-4e-4, 4e-4)) / 1e-4
+        tolerance = max(tolerance, _AXON_JITTER * axonal)
+        inside, near = (np.sum(np.abs(offsets) < x) - chance * x for x in (tolerance, 3e-4))
+        if axonal or source.neighbours[target]:
+            copied[target] = inside >= COPIED * near
+        elif 0 < step < 8.1e-5 and near >= 200:
             # A real target is refractory after each spike that it relays.
-            distance = source.lags - centre
-            after = source.counts[target, (distance > 4e-4) & (distance < 1.4e-3)].mean()
-            copied[target] &= near >= 200 and after > np.median(source.counts[target]) / 2
+            counts, distance = source.counts[target], source.lags - centre
+            after = counts[(distance > 4e-4) & (distance < 1.4e-3)].mean()
+            copied[target] = inside >= ALL_COPIED * near and after > np.median(counts) / 2
     return copied
 
 

@@ -11,7 +11,7 @@ from ..core.findings import Finding, Notice
 from ..core.spikes import Array
 from ..core.threads import SERIAL, Threads
 from ..recording import Recording
-from ..recording.positions import neighbouring
+from ..recording.positions import nearness
 from .artefacts import MARKS, Artefacts, find_artefacts
 from .correlograms import clock_step
 from .cycles import Cycle, find_cycles
@@ -42,7 +42,7 @@ class Screening:
 
 def screen(recording: Recording, threads: Threads = SERIAL) -> Screening:
     step, shared = clock_step(recording.spikes), SharedInput.of(recording.spikes)
-    artefacts = find_artefacts(recording.spikes, step, neighbouring(recording.annotations), threads)
+    artefacts = find_artefacts(recording.spikes, step, *nearness(recording.annotations), threads)
     cycles = find_cycles(recording.spikes, step, threads)
     labels = [str(each.get("quality")).strip().lower() for each in recording.annotations]
     single = np.isin(labels, _NOT_SINGLE, invert=True)

@@ -34,7 +34,7 @@ from .traits import Traits, stated_types
 _RENEWED = (
     *(mark.kind for mark in MARKS),
     *("shadow", "periodic_firing", "drift", "shared_input", "not_single_cells", "coarse_clock"),
-    *("mixed_signs", "fixed_sequence", "stimulus_locked", "short_epochs"),
+    *("mixed_signs", "fixed_sequence", "stimulus_locked", "short_epochs", "covariates_unused"),
 )
 
 
@@ -60,13 +60,14 @@ def detect_synapses(
         One train per unit. With `connectivity`, they are matched to it by id, and others ignored.
     connectivity : Connectivity, optional
         A fit, whose couplings are then listed beside the synapses. They are no evidence for them,
-        so the synapses are the same without it, and are found much sooner.
+        so the synapses are the same without it, and are found much sooner. Its own synapses, and
+        any decisions on them, are replaced.
     fdr : float
         The expected share of false calls, at most. It does not cover a hidden common source
         that mimics a synapse. A pair more probably false than true is never called.
     covariates : list of neo.Event or neo.AnalogSignal, optional
-        As for `fit_spikising`. Spikes that are sharply locked to an event, or to a step or the
-        phase of a signal, are no evidence.
+        As for `fit_spikising`. Spikes that are sharply locked to an event, up to 2 s after it, or
+        to a step or the phase of a signal, are no evidence.
     cell_types : sequence or mapping, optional
         Each unit's probability of being excitatory, as from its waveform: in the order of
         `spiketrains`, or by id; NaN if unknown. It is trusted as far as the synapses bear it out,
@@ -149,6 +150,9 @@ def add_synapses(
     """`detect_synapses` for a recording in the result's order. It gives no warning."""
     synapses, found = _find_synapses(recording, screening, search, threads)
     diagnostics = connectivity.diagnostics
+    earlier = (diagnostics.settings.get(x) for x in ("covariate_names", "synapse_covariate_names"))
+    if any(earlier) and not search.covariates.names:
+        found.append(catalogue.COVARIATES_UNUSED())
     outdated = _RENEWED if connectivity.synapses else ()
     kept = [finding for finding in diagnostics.findings if finding.kind not in outdated]
     kinds = {finding.kind for finding in kept}

@@ -20,7 +20,7 @@ from ..recording import Recording
 from ..recording.covariates import Covariates
 
 # In seconds: the histogram's bins and span, and how slow a response must be to be left alone.
-_BIN, _BEFORE, _AFTER, _SLOW = 0.25e-3, 0.1, 1.0, 0.06
+_BIN, _BEFORE, _AFTER, _SLOW = 0.25e-3, 0.1, 2.0, 0.06
 # Peaks are sought at these widths, in bins, and must stand this many standard errors out.
 _WIDTHS, _SIGNIFICANT = (1, 3, 9, 27), 4.5
 
@@ -30,16 +30,19 @@ def without_locked_spikes(recording: Recording, covariates: Covariates) -> Spike
     spikes = recording.spikes
     if not covariates.names:
         return spikes
-    # Trials with their own covariates are set far apart on one axis.
-    clock = recording.clock_starts - spikes.epochs[:, 0]
     sets = [[x for source in each for x in _onsets(source)] for each in covariates.sets]
-    reach = np.abs([*(clock + spikes.epochs.T).ravel(), *(t for s in sets for x in s for t in x)])
-    apart = (2 * reach.max() + 2 * _AFTER) * (len(sets) > 1)
-    clock += apart * recording.trial_of_epoch
-    events = [
-        np.concatenate([times + apart * trial for trial, times in enumerate(kind)])
-        for kind in zip(*sets, strict=True)
-    ]
+    # Trials are set apart on one axis, each with the events that lie near it.
+    clock, stop = recording.clock_starts - spikes.epochs[:, 0], 0.0
+    parts = []
+    for trial in np.unique(recording.trial_of_epoch):
+        own = recording.trial_of_epoch == trial
+        span = spikes.epochs[own] + clock[own, None]
+        first, last = span.min() - _AFTER, span.max() + _BEFORE
+        kinds = sets[trial if len(sets) > 1 else 0]
+        parts.append([x[slice(*np.searchsorted(x, [first, last]))] + stop - first for x in kinds])
+        clock[own] += stop - first
+        stop += last - first
+    events = [np.concatenate(kind) for kind in zip(*parts, strict=True)]
 
     def thinned(train: Array) -> Array:
         for number, onsets in enumerate(events):
@@ -54,11 +57,14 @@ def without_locked_spikes(recording: Recording, covariates: Covariates) -> Spike
 
 
 def _onsets(source: Any) -> Iterator[Array]:
-    """Events as they are; for a signal, when each channel crosses its mean and its middle."""
+    """Events as they are; for a signal, when each channel steps or crosses a middle level."""
     if hasattr(source, "times"):
         yield source.times
         return
     for values in source.values.T:
+        steps = np.nan_to_num(np.diff(values), posinf=0, neginf=0)
+        least = 5 * np.median(np.abs(steps)) if steps.size else 0
+        yield from (source.edges[1:-1][direction * steps > least] for direction in (1, -1))
         known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         for level in (known.mean(), (known.min() + known.max()) / 2):
             changes = np.diff((values > level).astype(np.int8))
@@ -70,7 +76,8 @@ def _chance_to_keep(times: Array, events: Array) -> Array:
     if events.size < 2:
         return chance
     # Frequent events are followed for a shorter time, which bounds the work.
-    after = float(np.clip(5 * np.ptp(events) / events.size, _SLOW, _AFTER))
+    crowding = np.mean(np.searchsorted(events, events + _AFTER) - np.arange(events.size))
+    after = float(np.clip(8 * _AFTER / crowding, _SLOW, _AFTER))
     before = min(_BEFORE, after / 2)
     first, last = np.searchsorted(events, times - after), np.searchsorted(events, times + before)
     spike = np.repeat(np.arange(times.size), last - first)

@@ -23,6 +23,8 @@ DALE_EXCEPTIONS = 0.02
 _SIGNS = np.array([[1, DALE_EXCEPTIONS], [DALE_EXCEPTIONS, 1]]) / (1 + DALE_EXCEPTIONS)
 # Past this, pairs would be called for being pairs, and not for their own evidence.
 MAX_RATE = 0.35
+# A short recording of many units may show next to no synapse, but no tissue has fewer than this.
+MIN_RATE = 3e-4
 # Units that fire alike share a type as far as more of them than this show it.
 TYPE_WORTH = 4.0
 # The user's cell types start out trusted this much, which counts for as many units as that.
@@ -127,7 +129,7 @@ class Wiring:
             membership = expit([self.type_log_odds, -self.type_log_odds])[:, sources]
             found = membership * with_synapse / likelihood
             room = membership @ (weights * scale) + DEFAULT_RATE_WORTH / 2
-            type_rates = np.minimum(_number(found @ weights, SYNAPSES) / room, MAX_RATE)
+            type_rates = np.clip(_number(found @ weights, SYNAPSES) / room, MIN_RATE, MAX_RATE)
             free = weights * (1 - found.sum(axis=0))
             room = bump_scale @ free + DEFAULT_RATE_WORTH
             kind_rates = _number(with_bump @ (free / other), BUMPS) / room

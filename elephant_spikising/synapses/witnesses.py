@@ -47,7 +47,8 @@ def shared_events(
     least = max(_WITNESS, np.sqrt(2 * np.log(spikes.n_units)))
     edges = correlograms.bin_size * np.array([-flank - 0.5, -half - 0.5, half + 0.5, flank + 0.5])
     chances, n_tested = np.ones(peaks.lag.shape), 0
-    for a, b in np.argwhere((peaks.score > _PEAK) & (peaks.lag >= EARLIEST_PEAK / 1e3)):
+    late = peaks.lag >= EARLIEST_PEAK / 1e3
+    for a, b in np.argwhere((peaks.score > _PEAK) & late):
         in_line = np.abs(peaks.lag[a] - peaks.lag[b] - peaks.lag[a, b]) <= _HALF
         scores = np.minimum(peaks.score[a], peaks.score[b]) * in_line
         if scores.max() > least:
@@ -57,6 +58,14 @@ def shared_events(
     sure = chances < _STRICT / max(n_tested, 1)
     found = sure.any(axis=0) | sure.any(axis=1)
     shared = sure | ((chances < _LENIENT) & np.outer(found, found))
+    # Units that fire together with those two answer the same events, at the same lag.
+    together = ((peaks.score > _WITNESS) & (np.abs(peaks.lag) <= _HALF)) | np.eye(
+        len(sure), dtype=bool
+    )
+    for a, b in np.argwhere(shared):
+        group = np.ix_(together[a], together[b])
+        same_lag = np.abs(peaks.lag[group] - peaks.lag[a, b]) <= _HALF
+        shared[group] |= same_lag & (peaks.score[group] > _WITNESS) & late[group]
     return np.where(shared, peaks.lag, np.nan).T
 
 

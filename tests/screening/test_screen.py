@@ -100,4 +100,4 @@ def test_double_counting_on_the_linear_track(real_data):
     path = real_data / "recordings/mat_linear_track/spikes.mat"
     tetrode = scipy.io.loadmat(path, squeeze_me=True, struct_as_record=False)["spikes"][9]
     spikes = Spikes((tetrode[13].time, tetrode[19].time), np.array([[4397, 6366.0]]))
-    assert find_artefacts(spikes, clock_step(spikes), np.zeros((2, 2), bool)).marks[0, 1] == 1
+    assert find_artefacts(spikes, clock_step(spikes), *np.zeros((2, 2, 2), bool)).marks[0, 1] == 1

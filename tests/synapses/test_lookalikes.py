@@ -132,3 +132,28 @@ def test_cell_types_are_checked_and_never_give_a_type_alone():
     ):
         with pytest.raises(ValueError, match=message):
             es.detect_synapses(trains, cell_types=wrong)
+
+
+def test_one_event_for_all_trials_is_no_evidence_and_is_missed_if_not_given_again():
+    rng, block = np.random.default_rng(0), neo.Block()
+    for _ in range(300):
+        block.segments.append(neo.Segment())
+        for latency in (1.51, 1.512):
+            times = np.append(rng.uniform(0, 2, 12), rng.normal(latency, 4e-4))
+            block.segments[-1].spiketrains.append(neo.SpikeTrain(np.sort(times), 2, "s"))
+    result = es.infer_connectivity(block, covariates=neo.Event([0.1] * pq.s), bin_size=50 * pq.ms)
+    assert result.edges().empty
+    with pytest.warns(es.DataWarning, match="Give them again"):
+        assert len(es.detect_synapses(block, result).edges()) == 1
+
+
+def test_an_axon_is_flagged_but_a_driver_on_another_probe_is_not():
+    rng = np.random.default_rng(0)
+    a, b = np.sort(rng.uniform(0, 719, (2, 5000)))
+    result, _ = run(cases.Case([a, np.append(b, rng.normal(a[::8] + 1e-3, 5e-5))]))
+    assert set(result.edges(all_pairs=True)["flag"]) == {"shifted_duplicate"}
+    trains = cases.Case([a, np.append(b[::20], rng.normal(a[::2] + 4e-3, 8e-4))]).spiketrains
+    assert "split_burst" in {finding.kind for finding in es.check_spiketrains(trains)}
+    for probe, train in enumerate(trains):
+        train.annotate(probe=probe)
+    assert "split_burst" not in {finding.kind for finding in es.check_spiketrains(trains)}

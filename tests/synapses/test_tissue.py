@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import elephant_spikising as es
 from elephant_spikising.benchmarks.ground_truth import detect, read_known
 
 
@@ -31,3 +32,15 @@ def test_synapses_and_synchrony_in_vivo(real_data):
     assert np.sum(early & early.T) <= 4
     alone = detect([trains[37], trains[23]]).transmission_matrix[1, 0]
     assert found.transmission_matrix[23, 37] == pytest.approx(alone, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::elephant_spikising.DataWarning")
+def test_channels_whose_detector_fires_twice_are_flagged(real_data):
+    (path,) = (real_data / "formats/plexon_text").glob("*.txt")
+    trains = es.read_spiketrains(path, columns=((0, 1), 2), time_unit="s")
+    chosen = [
+        x for x in trains if x.annotations["unit_id"].split("_")[0] in ["1", "7", "8", "21", "35"]
+    ]
+    pairs = es.detect_synapses(chosen).edges(all_pairs=True)
+    same = pairs["source"].str.split("_").str[0] == pairs["target"].str.split("_").str[0]
+    assert set(pairs.loc[same, "status"]) == {"flagged"}

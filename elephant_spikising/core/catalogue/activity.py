@@ -17,8 +17,8 @@ DOUBLE_DETECTION = Notice(
 )
 SHIFTED_DUPLICATE = Notice(
     "shifted_duplicate",
-    "Units {pairs}: one repeats spikes of the other at a lag that is exact to a sample, as when a "
-    "late part of a waveform is sorted as a unit. Such a pair is flagged and gets no synapse.",
+    "Units {pairs}: one repeats spikes of the other at one exact lag, as when an axon or a late "
+    "part of a waveform is sorted as a unit. Such a pair is flagged and gets no synapse.",
     "Compare the waveforms, and drop the copy.",
 )
 SPLIT_BURST = Notice(
@@ -44,6 +44,12 @@ STIMULUS_LOCKED = Notice(
     "stimulus_locked",
     "{units}: fire sharply locked to the covariates. The {n:,} spikes that this accounts for were "
     "left out of the search for synapses, and of its correlograms.",
+)
+COVARIATES_UNUSED = Notice(
+    "covariates_unused",
+    "The result was made with covariates, but this search for synapses was given none, so sharp "
+    "responses to them can pass for synapses.",
+    "Give them again, as covariates.",
 )
 SHORT_EPOCHS = Notice(
     "short_epochs",
