@@ -57,8 +57,11 @@ def lif_choice(*, quick: bool, seeds: Seeds = 5) -> Outcome:
     for (seed,) in grid(seed_range(seeds, quick)):
         network = mismatch._network("paper", seed, None)
         by_hand = {"bin_size": 10 * pq.ms, "prior": DalePrior(l1_penalty=0.5, sign_penalty=2)}
+        chosen = _infer(network.spiketrains)
+        # What is compared is the choice of bin size, prior and shared input.
+        by_hand["field_variance"] = chosen.diagnostics.settings["field_variance"]
         for settings, fit in [
-            ("chosen", _infer(network.spiketrains)),
+            ("chosen", chosen),
             ("paper's", timed_fit(network.spiketrains, **by_hand)[0]),
         ]:
             scores = score_connectivity(fit, network.weight_matrix).loc["couplings"].to_dict()

@@ -161,7 +161,7 @@ def test_a_saved_fit_keeps_its_covariates_and_choices(driven, tmp_path):
     fit.save(tmp_path / "fit.npz")
     loaded = es.load_connectivity(tmp_path / "fit.npz")
     assert loaded == fit
-    assert len(loaded.diagnostics.selection.table()) == 3
+    assert len(loaded.diagnostics.selection.table()) == 4
     before, after = (ref.quietly(es.goodness_of_fit, trains, f, **given) for f in (fit, loaded))
     assert before["ks_statistic"].tolist() == after["ks_statistic"].tolist()
     assert before["p_value"].min() > 0.001
