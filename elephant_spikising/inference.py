@@ -36,8 +36,9 @@ def infer_connectivity(
 ) -> Connectivity:
     """Choose settings, fit the network, and detect its synapses.
 
-    The bin size and the strength of the prior are chosen on held-out time, and shared input is
-    modelled if the units fire together. ``diagnostics.selection`` records each choice.
+    The bin size, the strength of the prior and ``field_variance`` are chosen on held-out time.
+    If the units fire together, shared input is modelled and the emissions are held firm.
+    ``diagnostics.selection`` records each choice.
 
     Parameters
     ----------

@@ -29,6 +29,7 @@ BENCHMARKS: dict[str, str] = {
     "speed-fit": "speed:fit",
     "speed-pipeline": "speed:pipeline",
     "speed-scaling": "speed:scaling",
+    "speed-synapses": "speed:synapses",
     "speed-start": "speed:start",
     "bin-size-choice": "trust:bin_size_choice",
     "lif-choice": "trust:lif_choice",
@@ -45,6 +46,10 @@ BENCHMARKS: dict[str, str] = {
     "held-out": "prediction:held_out",
     "ground-truth": "ground_truth:ground_truth",
     "synapses": "synaptic:synapses",
+    "known-pairs": "tissue:known_pairs",
+    "probe": "tissue:probe",
+    "lookalikes": "tissue:lookalikes",
+    "transmission": "transmission:transmission",
 }
 
 

@@ -32,7 +32,7 @@ class TooFewSpikesError(ValueError):
 def check_fit(recording: Recording, settings: Settings, max_bins: int | None) -> None:
     """Refuse what cannot be fitted, before any long work."""
     n_units = recording.spikes.n_units
-    check_pairs(recording)
+    check_pairs(recording, bytes_per_pair=32)
     check_size(recording, settings.bin_seconds, max_bins, dense=not settings.scheme.streams)
     settings.coupling_prior._among(np.ones(n_units, dtype=bool))
     if (period := settings.fixed_values(n_units).get("refractory_period")) is not None:
