@@ -16,6 +16,11 @@ SHORTEST_EMPTY_END = 1.0
 # A break in a recording takes at least this share of it. More of them are a culture's pauses.
 _LONG_SILENCE = 0.05
 _MOST_BREAKS = 4
+# Between bursts, no silence up to this many seconds is a break or an empty end.
+_LONGEST_PAUSE = 30.0
+# Spikes come in bursts if their counts in bins of this many seconds vary this many times more
+# than a steady population's would, and by this share of their mean.
+_BURST_BIN, _BURST_FANO, _BURST_VARIATION = 0.1, 5.0, 0.7
 
 
 def longest_usual_silence(pauses: Array, duration: float) -> float:
@@ -27,10 +32,24 @@ def longest_usual_silence(pauses: Array, duration: float) -> float:
 
 
 def _breaks(pauses: Array, duration: float) -> Array:
-    """The few pauses that are long, and far longer than any other."""
+    """The few pauses that are long, far longer than any other, and not those between bursts."""
     longest = np.sort(pauses)[::-1][: _MOST_BREAKS + 1]
     least = np.maximum(_LONG_SILENCE * duration, _STANDS_OUT * longest[1:])
-    return pauses >= longest[:-1][longest[:-1] >= least].min(initial=np.inf)
+    breaks = pauses >= longest[:-1][longest[:-1] >= least].min(initial=np.inf)
+    if breaks.any() and _in_bursts(pauses[~breaks]):
+        return breaks & (pauses > _LONGEST_PAUSE)
+    return breaks
+
+
+def _in_bursts(pauses: Array) -> bool:
+    """Whether the spikes with these pauses between them come in bursts, and not steadily."""
+    bins = np.cumsum(pauses) // _BURST_BIN
+    if not bins.size:
+        return False
+    counts = np.unique(bins, return_counts=True)[1].astype(float)
+    mean = counts.sum() / (bins[-1] + 1)
+    variance = counts @ counts / (bins[-1] + 1) - mean**2
+    return bool(variance > max(_BURST_FANO * mean, (_BURST_VARIATION * mean) ** 2))
 
 
 def shared_silence(spikes: Spikes) -> list[Finding]:
@@ -47,6 +66,8 @@ def shared_silence(spikes: Spikes) -> list[Finding]:
     silence = silences(np.sort(np.concatenate(spikes.trains)))
     pauses, ends = silence[1:-1], {"first": silence[0], "last": silence[-1]}
     limit = max(least, longest_usual_silence(pauses, duration))
+    if _in_bursts(pauses[~_breaks(pauses, duration)]):
+        limit = max(limit, _LONGEST_PAUSE)
     found = []
     if empty := [f"the {end} {length:.4g} s" for end, length in ends.items() if length >= limit]:
         found.append(catalogue.EMPTY_ENDS(ends=" or ".join(empty), duration=duration))
