@@ -1,5 +1,6 @@
 from ._version import __version__ as __version__
 from .batch.run import run_batch as run_batch
+from .comparison.groups import compare_groups as compare_groups
 from .comparison.transmission import compare_conditions as compare_conditions
 from .comparison.transmission import measure_transmission as measure_transmission
 from .comparison.transmission import short_term_plasticity as short_term_plasticity

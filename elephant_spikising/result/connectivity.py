@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import quantities as pq
@@ -24,6 +24,7 @@ from .edges import edge_graph, edge_table
 from .marks import fingerprint
 from .parameters import Parameters
 from .save import save_result
+from .summary import SIGNIFICANT, activity_measures, coupling_measures, in_order, synapse_measures
 from .synapses import Synapses
 
 if TYPE_CHECKING:
@@ -99,6 +100,8 @@ class Connectivity(ComparedByValue):
             ``source``, ``target``, ``coupling``, its ``standard_error`` and 95% interval
             (``coupling_low``, ``coupling_high``), and ``tested``, which is False (with a coupling
             of 0) where either unit had too few spikes. A penalty pulls the interval towards 0.
+            ``z`` is the coupling over its standard error, and ``q_value`` its two-sided p-value,
+            adjusted over the tested pairs (Benjamini and Hochberg 1995).
         """
         errors = np.asarray(self.standard_error_matrix)
         return coupling_table(parameters_of(self), errors, self.unit_ids, self.tested)
@@ -162,16 +165,70 @@ class Connectivity(ComparedByValue):
         decided = decide(synapses, accept, reject, marks, recording, single_cells)
         return replace(self, synapses=decided)
 
-    def to_networkx(self) -> Any:
-        """The called synapses as a graph, with an arrow from each source to its target.
+    def to_networkx(self, *, show: Literal["synapses", "couplings"] = "synapses") -> Any:
+        """A graph, with an arrow from each source to its target.
+
+        Parameters
+        ----------
+        show : {"synapses", "couplings"}
+            The called synapses, or the effective couplings with a ``q_value`` up to 0.05.
 
         Returns
         -------
         networkx.DiGraph
             Every unit is a node, named by its id. Nodes carry the columns of `units`, with
-            ``x_um``, ``y_um`` and ``z_um`` where known; edges carry those of `edges`.
+            ``x_um``, ``y_um`` and ``z_um`` where known; edges carry those of `edges` or
+            `couplings`.
         """
-        return edge_graph(self.edges(), self.units(), positions_um(self.annotations))
+        if show not in ("synapses", "couplings"):
+            raise ValueError(f"show must be 'synapses' or 'couplings', not {show!r}.")
+        table = self.edges() if show == "synapses" else self.couplings()
+        if show == "couplings":
+            table = table[table["q_value"] <= SIGNIFICANT]
+        return edge_graph(table, self.units(), positions_um(self.annotations))
+
+    def summary(self) -> pd.Series:
+        """The recording's activity and networks as a few numbers, for `compare_groups`.
+
+        Returns
+        -------
+        pandas.Series
+            A measure that is undefined, or whose analysis was not run, is NaN. :doc:`/groups`
+            defines each, and shows how it moves with the number of spikes.
+
+            - ``n_units``, ``n_spikes``, ``duration_s``; ``n_active_units``, which fire 5 times a
+              minute, their ``mean_rate_hz``, and the ``population_rate_hz`` of all together.
+            - Of network bursts, ``burst_rate_per_min``, ``burst_duration_s`` and
+              ``burst_spike_share``. They are NaN in a result of release 0.1.
+            - ``coupling_rms``: the root mean square of all tested couplings, less what their
+              standard errors add. It depends least on the number of spikes.
+            - After ``coupling_`` for those with a q-value up to 0.05, and after ``synapse_`` for
+              the called synapses: ``density``, ``mean_strength``, ``negative_share``,
+              ``reciprocity``, ``hub_share``, and ``clustering`` and ``path_length`` as ratios to
+              random graphs of the same degrees (Maslov and Sneppen 2002), which need networkx.
+              All move with the number of spikes, although the wiring is the same.
+            - ``bin_size_ms``: couplings compare only between fits that share it.
+
+        Notes
+        -----
+        A network burst is a run of 25 ms bins in which more units fire than independent ones
+        would in 1% of bins, at the median rate; dips of up to 100 ms are bridged. Its peak must
+        have a chance under one in a million, and take three units, a fifth of the active ones
+        and twice the usual number. It lasts from its first spike to its last.
+
+        References
+        ----------
+        Maslov and Sneppen (2002), Science 296, 910-913.
+        """
+        import pandas as pd
+
+        measures = activity_measures(self.spike_counts, float(self.duration), None)
+        if self.parameters:
+            measures |= coupling_measures(self.couplings(), len(self.unit_ids))
+            measures["bin_size_ms"] = round(1e3 * float(self.parameters.bin_size), 9)
+        if self.synapses:
+            measures |= synapse_measures(self.synapses)
+        return pd.Series(in_order(measures))
 
     def units(self) -> pd.DataFrame:
         """What is known of each unit, a row per unit.
@@ -183,7 +240,8 @@ class Connectivity(ComparedByValue):
             Dale score, field and emission parameters (NaN if untested or not fitted); and in
             ``flags`` the kinds of the findings that name it. With synapses, also
             ``excitatory_probability`` and the numbers of called edges, ``n_outgoing`` and
-            ``n_incoming``. After `curate`, also ``automatic_type``.
+            ``n_incoming``. After `curate`, also ``automatic_type``. If any unit has the
+            annotation ``unit_name``, that follows the id.
         """
         import pandas as pd
 
@@ -206,9 +264,12 @@ class Connectivity(ComparedByValue):
             dict.fromkeys(finding.kind for finding in findings if unit in finding.unit_ids)
             for unit in self.unit_ids
         )
+        names = [each.get("unit_name") for each in self.annotations]
+        named = {"unit_name": ["" if x is None else str(x) for x in names]}
         return pd.DataFrame(
             {
                 "unit_id": self.unit_ids,
+                **(named if any(named["unit_name"]) else {}),
                 "n_spikes": self.spike_counts,
                 "rate_hz": self.spike_counts / float(self.duration),
                 "tested": self.tested,

@@ -9,3 +9,42 @@ NOT_MEASURED = Notice(
     "fires, or the source does not in the time concerned.",
     "Choose longer epochs, or leave those pairs out.",
 )
+TOO_FEW_SUBJECTS = Notice(
+    "too_few_subjects",
+    "There are too few independent subjects for any result to be significant: {cases}.",
+    "It takes four in each group, or six that are in both.",
+)
+UNEQUAL_SPIKES = Notice(
+    "unequal_spikes",
+    "The groups differ in their mean spike counts: {cases}. More spikes give more edges with no "
+    "change in the wiring, so the measures marked depends_on_spikes may differ for that alone.",
+    "Go by coupling_rms, or compare equal numbers of spikes.",
+)
+UNEQUAL_BINS = Notice(
+    "unequal_bins",
+    "The couplings were fitted in bins of different sizes ({sizes} ms), which changes them.",
+    "Give all recordings one {--bin-size}.",
+)
+NO_GROUP = Notice(
+    "no_group",
+    "{n} of the {total} recordings have no {columns}, and were left out of the comparison.",
+)
+SIMILAR_LABELS = Notice(
+    "similar_labels",
+    "{column!r} holds both {one!r} and {other!r}, which were kept apart.",
+    "If they mean the same, spell them alike.",
+)
+NOT_COMPARED = Notice("not_compared", "No comparison was made. {error}")
+UNMATCHED_ROWS = Notice(
+    "unmatched_metadata",
+    "{n} of the rows of the metadata match no recording or well: {rows}.",
+    "Check their spelling, or add those recordings.",
+)
+UNDESCRIBED = Notice(
+    "unmatched_metadata",
+    "{n} of the recordings or wells have no row in the metadata: {names}.",
+    "Add a row for each.",
+)
+NO_RANDOM_GRAPHS = Notice(
+    "no_random_graphs", "{kind}_clustering and {kind}_path_length are NaN. {error}"
+)

@@ -1,0 +1,119 @@
+"""One recording's activity and networks, as a few numbers. `Connectivity.summary` defines them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core import catalogue
+from ..core.extras import require
+from ..core.findings import warn_once
+from ..core.spikes import Array
+from ..recording.bursts import ACTIVE_RATE
+from .graphs import against_random, edge_measures, nodes_of
+from .synapses import Synapses
+
+# A coupling is significant up to this q-value.
+SIGNIFICANT = 0.05
+
+ACTIVITY = {
+    "n_units": "Units",
+    "n_spikes": "Spikes",
+    "duration_s": "Time analysed (s)",
+    "n_active_units": "Active units",
+    "mean_rate_hz": "Rate of active units (Hz)",
+    "population_rate_hz": "Rate of all units together (Hz)",
+    "burst_rate_per_min": "Network bursts per minute",
+    "burst_duration_s": "Length of network bursts (s)",
+    "burst_spike_share": "Share of spikes in network bursts",
+}
+_GRAPH = {
+    "density": "density",
+    "mean_strength": "mean strength",
+    "negative_share": "share negative",
+    "reciprocity": "reciprocity",
+    "hub_share": "share of hubs",
+    "clustering": "clustering / random",
+    "path_length": "path length / random",
+}
+COUPLINGS = {"coupling_rms": "Couplings: RMS of all pairs"} | {
+    f"coupling_{name}": f"Couplings: {label}" for name, label in _GRAPH.items()
+}
+SYNAPSES = {f"synapse_{name}": f"Synapses: {label}" for name, label in _GRAPH.items()}
+# What the measures depend on, and is no measure itself.
+SETTINGS = {"bin_size_ms": "Bin size (ms)"}
+# Every entry of a summary in its order, with its label.
+LABELS = ACTIVITY | COUPLINGS | SYNAPSES | SETTINGS
+# Whatever counts the pairs that pass a test moves with the test's power.
+DEPEND_ON_SPIKES = frozenset(
+    {*COUPLINGS, *SYNAPSES, "n_excitatory_synapses", "n_inhibitory_synapses"} - {"coupling_rms"}
+)
+
+
+def in_order(measures: Mapping[str, float]) -> dict[str, float]:
+    """Every entry of a summary, with NaN for those not given."""
+    return {name: float(measures.get(name, math.nan)) for name in LABELS}
+
+
+def activity_measures(counts: Array, duration: float, bursts: Array | None) -> dict[str, float]:
+    """`bursts` is as from `burst_totals`. Silence has rates of 0 even if its length is unknown."""
+    n_spikes = counts.sum()
+    rates = counts[counts > 0] / duration
+    active = rates[rates >= ACTIVE_RATE]
+    measures = {
+        "n_units": counts.size,
+        "n_spikes": n_spikes,
+        "duration_s": duration,
+        "n_active_units": active.size,
+        "mean_rate_hz": active.mean() if active.size else 0.0,
+        "population_rate_hz": rates.sum(),
+    }
+    if bursts is not None:
+        n_bursts, milliseconds, n_inside = bursts
+        measures |= {
+            "burst_rate_per_min": 60 * n_bursts / duration if n_bursts else 0.0,
+            "burst_duration_s": 1e-3 * milliseconds / n_bursts if n_bursts else math.nan,
+            "burst_spike_share": n_inside / n_spikes if n_spikes else math.nan,
+        }
+    return measures
+
+
+def coupling_measures(couplings: Any, n_units: int) -> dict[str, float]:
+    """From the table of `Connectivity.couplings`, whose rows run through each source's targets."""
+
+    def matrix(column: str) -> Array:
+        values = np.full((n_units, n_units), np.nan)
+        values.T[~np.eye(n_units, dtype=bool)] = couplings[column]
+        return values
+
+    sizes, q_values = matrix("coupling"), matrix("q_value")
+    tested = np.isfinite(q_values)
+    measures = _network("coupling", np.where(q_values <= SIGNIFICANT, sizes, 0), sizes, tested)
+    if tested.any():
+        measures["coupling_rms"] = _rms(sizes[tested], matrix("standard_error")[tested])
+    return measures
+
+
+def _rms(couplings: Array, errors: Array) -> float:
+    """The root mean square, less what noise adds. A coupling that is held at 0 has no noise."""
+    return math.sqrt(max(np.mean(couplings**2 - errors**2 * (couplings != 0)), 0))
+
+
+def synapse_measures(synapses: Synapses) -> dict[str, float]:
+    signs = synapses.sign_matrix
+    tested = ~np.isnan(synapses.log_odds_matrix) | (signs != 0)
+    return _network("synapse", signs, synapses.transmission_matrix, tested)
+
+
+def _network(kind: str, signs: Array, sizes: Array, tested: Array) -> dict[str, float]:
+    measures, nodes = edge_measures(signs, sizes, tested), nodes_of(tested)
+    try:
+        networkx = require("networkx", "plot")
+    except ImportError as error:
+        warn_once([catalogue.NO_RANDOM_GRAPHS(kind=kind, error=error)])
+    else:
+        measures |= against_random(signs[np.ix_(nodes, nodes)] != 0, networkx)
+    return {f"{kind}_{name}": value for name, value in measures.items()}

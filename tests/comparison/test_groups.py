@@ -1,0 +1,153 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import elephant_spikising as es
+from elephant_spikising.comparison.permutation import contrast
+from tests.reference import quietly
+
+
+def two_groups(first, second, **columns):
+    groups = ["a"] * len(first) + ["b"] * len(second)
+    return pd.DataFrame({"group": groups, "x": [*first, *second], **columns})
+
+
+def compared(table, **options):
+    return quietly(es.compare_groups, table, by="group", **options)
+
+
+def test_unpaired_groups_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(0, 1, 5), rng.normal(1, 2, 7)
+    row = compared(two_groups(a, b)).iloc[0]
+
+    def size(x, y, axis):
+        return np.abs(stats.ttest_ind(x, y, axis=axis, equal_var=False).statistic)
+
+    assert row.p_value == pytest.approx(
+        stats.permutation_test((b, a), size, alternative="greater").pvalue
+    )
+    interval = stats.ttest_ind(b, a, equal_var=False).confidence_interval()
+    assert [row.difference_low, row.difference_high] == pytest.approx(list(interval))
+    cohen = stats.ttest_ind(b, a).statistic * np.sqrt(1 / 5 + 1 / 7)
+    assert row.effect == pytest.approx(cohen * (1 - 3 / 39))
+
+
+def test_subjects_in_both_groups_are_paired():
+    rng = np.random.default_rng(1)
+    a = rng.normal(0, 10, 7)
+    b = a + rng.normal(1, 1, 7)
+    row = compared(two_groups(a, b, plate=[*range(7)] * 2), subject="plate").iloc[0]
+    flips = stats.permutation_test((b - a,), np.mean, permutation_type="samples")
+    assert row.p_value == pytest.approx(flips.pvalue)
+    interval = stats.ttest_rel(b, a).confidence_interval()
+    assert [row.difference_low, row.difference_high] == pytest.approx(list(interval))
+
+
+def test_many_subjects_are_arranged_at_random_whatever_the_order_of_rows():
+    rng = np.random.default_rng(2)
+    a, b = rng.normal(0, 1, 40), rng.normal(0.3, 1, 40)
+    table = two_groups(a, b)
+    p = compared(table).p_value.item()
+    assert p == pytest.approx(stats.ttest_ind(a, b).pvalue, abs=0.015)
+    assert compared(table.iloc[np.r_[0, 79:0:-1]]).p_value.item() == p
+
+
+@pytest.mark.parametrize("n_shared", [0, 3])
+def test_plates_that_differ_make_no_effect(n_shared):
+    rng, n = np.random.default_rng(3), 300
+    plates = np.repeat(np.arange(10), 6)
+    treated = np.where(plates < n_shared, np.arange(60) % 2, plates % 2)
+    table = pd.DataFrame(rng.normal(0, 2, (10, n))[plates] + rng.normal(size=(60, n)))
+    table = table.assign(group=treated, plate=plates.astype(str))
+    assert (compared(table, subject="plate").p_value <= 0.05).sum() <= stats.binom.isf(
+        1e-3, n, 0.05
+    )
+    if not n_shared:
+        assert (
+            stats.ttest_ind(*(table[treated == k].iloc[:, :n] for k in (0, 1))).pvalue.mean() < 0.3
+        )
+
+
+def test_the_interval_of_the_effect_covers_it():
+    rng = np.random.default_rng(4)
+    rows = []
+    for _ in range(300):
+        values = np.full((10, 2), np.nan)
+        values[:5, 0], values[5:, 1] = rng.normal(0, 2, 5), rng.normal(3, 2, 5)
+        rows.append(contrast(values))
+    assert np.mean([x.effect_low < 1.5 < x.effect_high for x in rows]) > 0.92
+    assert np.mean([x.effect for x in rows]) == pytest.approx(1.5, abs=0.15)
+
+
+def test_q_values_levels_references_and_undefined_measures():
+    rng = np.random.default_rng(5)
+    table = pd.DataFrame(
+        {"group": ["x", "Control", "y"] * 10, "age": np.repeat([14, 7], 15), "flag": True}
+    ).assign(a=rng.normal(size=30), b=rng.normal(size=30), flat=0.1, never=np.nan)
+    result = compared(table, within="age")
+    assert result[["measure", "age", "group"]][:3].to_numpy().tolist() == [
+        *(["a", 7, "x"], ["a", 7, "y"], ["a", 14, "x"])
+    ]
+    assert set(result.reference) == {"Control"}
+    assert result["mean"][0] == pytest.approx(table.a[15::3].mean())
+    assert result.q_value[:8].tolist() == pytest.approx(
+        stats.false_discovery_control(result.p_value[:8])
+    )
+    assert (result.q_value[8:12] == 1).all()
+    assert result.p_value[12:].isna().tolist() == [True] * 4
+
+
+def test_a_silenced_group_differs():
+    assert compared(two_groups([1.0] * 4, [0.0] * 4)).p_value.item() == pytest.approx(2 / 70)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (two_groups([1, 2, 3], [7, 8, 9]), "too few independent subjects.* no p under 0.1"),
+        (two_groups(range(5), range(5), n_spikes=[10] * 5 + [5] * 5), "spike counts: 5 and 10"),
+        (two_groups(range(5), range(5), bin_size_ms=[5, 10] * 5), "bins of different sizes"),
+        (pd.DataFrame({"group": [*"ab" * 4, None, " "], "x": range(10)}), "2 of the 10"),
+        (pd.DataFrame({"group": [*"ab" * 4, "A"], "x": range(9)}), "both 'a' and 'A'"),
+    ],
+)
+def test_what_would_mislead_is_said(table, message):
+    with pytest.warns(es.DataWarning, match=message):
+        es.compare_groups(table, by="group")
+
+
+def test_a_sound_comparison_gives_no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        es.compare_groups(two_groups(range(4), range(4), n_spikes=range(100, 108)), by="group")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"by": "grup"}, "by names 'grup', but the columns are 'group'"),
+        ({"by": "group", "subject": "group"}, "must all differ"),
+        ({"by": "one"}, "only 'same' in 'one'"),
+        ({"by": "group", "subject": "x"}, "no numeric column"),
+    ],
+)
+def test_bad_columns_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        es.compare_groups(two_groups([1], [2], one="same"), **options)
+
+
+def test_the_plot_shows_every_recording_and_labels_as_text():
+    table = two_groups([1, 1, 1, np.nan], [4, 5, 6, 9], plate=[*"ppqqrrrs"])
+    table["group"] = table["group"].replace({"a": r"$\nope$"})
+    ax = es.plotting.plot_groups(table, "x", by="group", subject="plate", ax=Figure().add_subplot())
+    points = np.concatenate([each.get_offsets() for each in ax.collections])
+    assert points[:, 1].tolist() == [1, 1, 1, 4, 5, 6, 9]
+    assert len(set(points[:, 0])) == 7
+    assert [line.get_ydata()[0] for line in ax.lines] == [1, 7]
+    assert ax.texts[-1].get_text() == "Undefined in 1 of 8"
+    ax.figure.draw_without_rendering()
