@@ -11,6 +11,7 @@ from ..core.findings import quiet_findings
 from ..core.tree import storable
 from ..inference import infer_connectivity
 from ..io.export import COUPLINGS, TABLES, write_tables
+from ..io.files import NoSpikesError
 from ..io.wells import list_wells
 from ..report import write_report
 from ..result.connectivity import Connectivity
@@ -18,6 +19,7 @@ from ..result.load import load_connectivity
 from ..synapses.detect import detect_synapses
 from .folder import OUTPUTS, REPORT, RESULT, ResultFolder, digest
 from .names import well_folders
+from .quiet import row_if_quiet, row_without_spikes
 from .reading import read_network
 
 # Options that cannot change a result.
@@ -26,7 +28,10 @@ _INCIDENTAL = ("n_jobs", "executor", "callback")
 
 @dataclass(frozen=True)
 class Job:
-    """A recording or one well of it, and what to do with it. Paths are absolute."""
+    """A recording or one well of it, and what to do with it. Paths are absolute.
+
+    `alone` marks the only network of its run, and `layout` lists all the wells of a well's plate.
+    """
 
     name: str
     path: Path
@@ -36,21 +41,32 @@ class Job:
     report: bool
     overwrite: bool
     synapses_only: bool
+    alone: bool = False
     well: str | None = None
+    layout: tuple[str, ...] = ()
 
 
 def run_job(job: Job) -> list[Job] | dict[str, Any]:
     """The jobs for a plate's wells; or a network's row of the summary, once its files exist."""
     with quiet_findings():
-        if job.well is None and (wells := list_wells(job.path, job.read_options)):
-            folders = zip(wells, well_folders(wells), strict=True)
+        if job.well is None and (plate := list_wells(job.path, job.read_options)).wells:
+            job = replace(job, alone=False, layout=plate.layout)
+            folders = zip(plate.wells, well_folders(plate.wells), strict=True)
             return [replace(job, well=well, folder=job.folder / name) for well, name in folders]
         return _analyse(job)
 
 
 def _analyse(job: Job) -> dict[str, Any]:
     _protect_input(job)
-    trains, epochs = read_network(job.path, job.read_options, job.well, job.options["epochs"])
+    try:
+        trains, epochs = read_network(job.path, job.read_options, job.well, job.options["epochs"])
+    except NoSpikesError as error:
+        if job.alone:
+            raise
+        return row_without_spikes(error, job.options["epochs"])
+    # With no summary to count in, a quiet recording is an error.
+    if not job.alone and (quiet := row_if_quiet(trains, epochs)):
+        return quiet
     options: dict[str, Any] = job.options | {"epochs": epochs}
     # The spikes as read, not the file: copying it changes nothing, and curating it does.
     spikes = [(x.times, x.t_start, x.t_stop, storable(x.annotations)) for x in trains]
@@ -103,6 +119,7 @@ def _protect_input(job: Job) -> None:
 def _summary(connectivity: Connectivity) -> dict[str, Any]:
     signs, diagnostics = connectivity.edges()["sign"], connectivity.diagnostics
     return {
+        **connectivity.summary().to_dict(),
         "n_units": len(connectivity.unit_ids),
         "n_spikes": int(connectivity.spike_counts.sum()),
         "duration_s": float(connectivity.duration),

@@ -56,12 +56,16 @@ def absolute(path: PathLike) -> Path:
     return Path(os.path.abspath(Path(path).expanduser()))
 
 
+def stem_of(path: Path) -> str:
+    return re.sub(r"(?<=[^.])(\.[A-Za-z]\w{0,5})?(\.gz)?$", "", path.name)
+
+
 def name_recordings(paths: list[PathLike]) -> dict[str, Path]:
     """Name each recording by as little of the end of its path as tells it from the others."""
     full = list(dict.fromkeys(map(absolute, paths)))
     if not full:
         raise ValueError("There are no recordings to analyse. Check the pattern that lists them.")
-    stems = {x: re.sub(r"(?<=[^.])(\.[A-Za-z]\w{0,5})?(\.gz)?$", "", x.name) for x in full}
+    stems = {x: stem_of(x) for x in full}
     twins = Counter((x.parent, stem.casefold()) for x, stem in stems.items())
     parts = {
         x: [*x.parent.parts[1:], stem if twins[x.parent, stem.casefold()] == 1 else x.name]

@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -27,10 +28,13 @@ from ..io.source import natural_key
 from ..recording.windows import as_intervals
 from ..report import require_libraries
 from ..synapses.detect import check_fdr, detect_synapses
+from .design import Design
 from .errors import InputChangedError, OutputExistsError, describe_error
 from .job import Job, run_job
 from .names import PathLike, absolute, expand, name_recordings
-from .summary import COLUMNS, SUMMARY, as_table, check_summary, update_summary
+from .overview import check_overview, compare_rows, remove_overview, write_overview_files
+from .quiet import silent_wells
+from .summary import COLUMNS, MEASURES, SUMMARY, as_table, check_summary, update_summary
 
 _log = logging.getLogger(__name__)
 
@@ -44,6 +48,10 @@ def run_batch(
     report: bool = True,
     overwrite: bool = False,
     synapses_only: bool = False,
+    metadata: PathLike | None = None,
+    compare: str | None = None,
+    subject: str | None = None,
+    within: str | None = None,
     on_finish: Callable[[dict[str, Any]], object] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -72,6 +80,12 @@ def run_batch(
         Whether to replace results made from other spikes or settings, and files changed since.
     synapses_only : bool
         Whether to run `detect_synapses` alone, which is much quicker, and fit no couplings.
+    metadata : path, optional
+        A table, such as Axion's experiment log, whose columns join the summary as text. Its rows
+        are matched by file name, by well or by both. With `report`, ``overview.html`` is written.
+    compare, subject, within : str, optional
+        Columns of `metadata`, as ``by``, ``subject`` and ``within`` of `compare_groups`. The
+        comparison is written to ``comparison.csv``, and drawn in the overview.
     on_finish : callable, optional
         Called in this process with each row of the table, as a dict, as soon as it is known.
     **options
@@ -82,9 +96,10 @@ def run_batch(
     Returns
     -------
     pandas.DataFrame
-        A row per recording or well. ``status`` is "done", "kept" (finished earlier), "exists"
-        (other files are in the way) or "failed"; ``error`` says why. ``folder`` is relative to
-        `output`. The other columns sum up the result.
+        A row per recording or well. ``status`` is "done", "kept" (finished earlier), "quiet" (no
+        two units fire, so it has measures of activity, but no folder), "exists" (other files are
+        in the way) or "failed"; ``error`` says why. ``folder`` is relative to `output`. The other
+        columns sum up the result, and end with those of `Connectivity.summary`.
     """
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
@@ -100,36 +115,80 @@ def run_batch(
     named = name_recordings(expanded)
     if output.exists() and not output.is_dir():
         raise NotADirectoryError(f"{output} is a file. Name a folder for the results.")
-    check_summary(output / SUMMARY, named.values(), overwrite)
-    flags = report, overwrite, synapses_only
+    design = Design.of(metadata, named, compare, subject, within)
+    check_summary(
+        output / SUMMARY, [*named.values(), *([design.path] if design else [])], overwrite
+    )
+    if design:
+        check_overview(output, design, report, overwrite)
+    flags = report, overwrite, synapses_only, lone and design is None
     jobs = [
         Job(name, path, output if lone else output / name, read_options, options, *flags)
         for name, path in named.items()
     ]
 
     rows: list[dict[str, Any]] = []
+
+    def add(job: Job, outcome: dict[str, Any]) -> None:
+        row: dict[str, Any] = dict.fromkeys(COLUMNS | MEASURES) | {"findings": "", "error": ""}
+        row |= {"recording": job.name, "well": job.well or ""}
+        row |= {"folder": job.folder.relative_to(output).as_posix()} | outcome
+        rows.append(row | (design.cells(row) if design else {}))
+
+    plates: dict[str, Job] = {}
     input_changed = begun = False
     # Warning filters and BLAS limits belong to the process. Set here too, they are restored in
     # the right order even if jobs run in threads.
     with quiet_findings(), use_threads(1), closing(_run(jobs, executor)) as outcomes:
         for job, outcome in outcomes:
             input_changed |= outcome.pop("input_changed", False)
-            row: dict[str, Any] = dict.fromkeys(COLUMNS) | {"findings": "", "error": ""}
-            row |= {"recording": job.name, "well": job.well or ""} | outcome
-            rows.append(row | {"folder": job.folder.relative_to(output).as_posix()})
-            if row["status"] == "done" and not begun:
+            plates |= {job.name: job} if job.well else {}
+            add(job, outcome)
+            if outcome["status"] == "done" and not begun:
                 # An earlier summary is out of date from here on, even if this run is cut off.
                 begun = True
-                update_summary(rows, output / SUMMARY, input_changed)
+                update_summary(rows, output / SUMMARY, False, partial(remove_overview, output))
+            if on_finish:
+                on_finish(dict(rows[-1]))
+    for name, job in plates.items():
+        wells = job.layout or (design.wells(name) if design else ())
+        for outcome in silent_wells(
+            [x for x in rows if x["recording"] == name], wells, read_options
+        ):
+            add(job, outcome)
             if on_finish:
                 on_finish(dict(rows[-1]))
 
     order = {name: place for place, name in enumerate(named)}
     rows.sort(key=lambda row: (order[row["recording"]], natural_key(row["well"])))
+    return _conclude(rows, output, design, report, input_changed)
+
+
+def _conclude(
+    rows: list[dict[str, Any]],
+    output: Path,
+    design: Design | None,
+    report: bool,
+    input_changed: bool,
+) -> pd.DataFrame:
+    """Write the summary and what is made from it, and give the call's one warning."""
     table, findings = as_table(rows), []
     if errors := [row["error"] for row in rows if row["error"]]:
         findings.append(catalogue.FAILED(n=len(errors), total=len(rows), error=errors[0]))
-    if cause := update_summary(rows, output / SUMMARY, input_changed):
+    if design:
+        comparison, found = compare_rows(table, design)
+        findings += (found := design.unmatched(rows) + found)
+        table.attrs["findings"] = found
+
+    def update_overview() -> None:
+        remove_overview(output)
+        if design:
+            write_overview_files(output, table, design, comparison, findings, report)
+
+    if cause := update_summary(
+        rows, output / SUMMARY, input_changed, update_overview, bool(design)
+    ):
+        remove_overview(output)
         findings.append(catalogue.SUMMARY_UNWRITTEN(path=output / SUMMARY, cause=cause))
         table.attrs["summary_error"] = str(findings[-1])
     warn_once(findings)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import pandas as pd
 from ..core.atomic import remove_partial_files
 from ..core.messages import phrase
 from ..io.export import write_csv
+from ..result.summary import LABELS
 from .errors import OutputExistsError
 from .lock import locked
 
@@ -31,10 +33,15 @@ COLUMNS = {
     "error": object,
     "folder": object,
 }
+# These come last, after any metadata.
+MEASURES = {name: float for name in LABELS if name not in COLUMNS}
 
 
 def as_table(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame({**row, "error": str(row["error"])} for row in rows).astype(COLUMNS)
+    table = pd.DataFrame({**row, "error": str(row["error"])} for row in rows)
+    described = {name: object for name in table if name not in COLUMNS | MEASURES}
+    types = COLUMNS | described | MEASURES
+    return table[list(types)].astype(types)
 
 
 def check_summary(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
@@ -44,7 +51,9 @@ def check_summary(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
     if any(each.exists() and path.samefile(each) for each in inputs):
         raise ValueError(f"The results would be written over {path}. Choose another folder.")
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        if file.readline(1000).strip() != ",".join(COLUMNS) and not overwrite:
+        # A heading of the metadata may hold a line break.
+        ours = f'{",".join(COLUMNS)}(\n|(,([^,"\n]*|("[^"]*")+))*?,{",".join(MEASURES)}\n)'
+        if not re.match(ours, file.read(100_000)) and not overwrite:
             raise OutputExistsError(
                 phrase(
                     "{path} is not the summary of an earlier run. Choose another folder, or give "
@@ -54,14 +63,21 @@ def check_summary(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
             )
 
 
-def update_summary(rows: Sequence[Mapping[str, Any]], path: Path, input_changed: bool) -> str:
+def update_summary(
+    rows: Sequence[Mapping[str, Any]],
+    path: Path,
+    input_changed: bool,
+    also: Callable[[], object],
+    asked: bool = False,
+) -> str:
     """Write the summary, unless there is none to write or the earlier one is still true.
 
-    Returns why it could not be written, if so.
+    `also` then updates what is made from it, and `asked` says that even one network is to have a
+    summary. Returns why it could not be written, if so.
     """
-    statuses = {row["status"] for row in rows}
+    statuses = {row["status"] for row in rows} - {"quiet"}
     try:
-        if rows[0]["folder"] == ".":
+        if rows[0]["folder"] == "." and not asked:
             # One network has no summary; but a plate that can no longer be read looks like one.
             if _recordings_in(path) != {rows[0]["recording"]} or "exists" in statuses:
                 return ""
@@ -71,6 +87,7 @@ def update_summary(rows: Sequence[Mapping[str, Any]], path: Path, input_changed:
         with suppress(OutputExistsError), locked(path.parent):
             remove_partial_files(path.parent)
             write_csv(as_table(rows), path)
+            also()
     except OSError as error:
         with suppress(OSError):
             path.unlink()  # It would pass for this run's.

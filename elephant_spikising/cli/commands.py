@@ -13,12 +13,15 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from ..batch.design import title_of
 from ..batch.errors import describe_error
 from ..batch.folder import OUTPUTS, REPORT, RESULT
 from ..batch.names import expand
+from ..batch.overview import COMPARISON, OVERVIEW
 from ..batch.reading import read_network
 from ..batch.run import run_batch
 from ..batch.summary import SUMMARY
+from ..core import catalogue
 from ..core.findings import counted, quiet_findings
 from ..core.messages import phrase
 from ..io.wells import list_wells
@@ -27,7 +30,7 @@ from ..report import require_libraries
 from ..result.load import load_connectivity
 from ..screening.screen import screen
 from .demo import demo
-from .parser import ANALYSIS_OPTIONS, READ_OPTIONS
+from .parser import ANALYSIS_OPTIONS, GROUP_OPTIONS, READ_OPTIONS
 from .terminal import complain, list_findings, printable, wrap
 from .workers import open_executor
 
@@ -61,7 +64,7 @@ class _CompileNotice(event.Listener):
 def check(arguments: Namespace) -> int:
     """Print what was read, and the findings, for each network of a file."""
     path, reading = Path(_one_path(arguments)).expanduser(), _given(arguments, READ_OPTIONS)
-    wells: list[Any] = list_wells(path, reading) or [None]
+    wells: list[Any] = list_wells(path, reading).wells or [None]
     passed = []
     for well in wells:
         subject = str(path) if well is None else f"Well {well}"
@@ -94,7 +97,7 @@ def fit(arguments: Namespace) -> int:
             print(text, flush=True)
 
     def announce(row: dict[str, Any]) -> None:
-        subject = row["recording"] + f", well {row['well']}" * bool(row["well"])
+        subject = title_of(row)
         if row["well"] and arguments.command == "fit":
             subject = f"Well {row['well']}"
         if row["error"]:
@@ -117,9 +120,12 @@ def fit(arguments: Namespace) -> int:
             overwrite=arguments.overwrite,
             synapses_only=arguments.synapses_only,
             on_finish=announce,
-            **_given(arguments, ANALYSIS_OPTIONS),
+            **_given(arguments, (*ANALYSIS_OPTIONS, *GROUP_OPTIONS)),
         )
     finished = table["error"] == ""
+    findings = table.attrs.get("findings", [])
+    if findings:
+        say(f"\n{list_findings(findings)}")
     if "summary_error" in table.attrs:
         complain(table.attrs["summary_error"])
         return _status([*finished, False])
@@ -132,6 +138,14 @@ def fit(arguments: Namespace) -> int:
         say(list_findings(load_connectivity(output / RESULT).diagnostics.findings))
         files = [name for name in OUTPUTS if (output / name).exists()]
         say(wrap(f"Results are in {output}: {', '.join(files)}", rest="  "))
+    if arguments.metadata:
+        made = [str(output / name) for name in (COMPARISON, OVERVIEW) if (output / name).exists()]
+        if made:
+            say(f"See {' and '.join(made)}")
+    for finding in findings:
+        if finding.kind == catalogue.NOT_COMPARED.kind:
+            complain(finding.message)
+            return _status([*finished, False])
     return _status(finished)
 
 
@@ -160,8 +174,15 @@ def _bars(hidden: bool) -> Iterator[None]:
 
 
 def _describe(subject: str, row: dict[str, Any]) -> str:
+    size = (
+        _size(row["n_units"], row["n_spikes"], row["duration_s"])
+        if row["n_spikes"]
+        else "no spikes"
+    )
+    if row["status"] == "quiet":
+        return printable(f"{subject}: {size}; too quiet for a network")
     notes = [
-        _size(row["n_units"], row["n_spikes"], row["duration_s"]),
+        size,
         f"{row['n_excitatory_synapses']:,} excitatory and {row['n_inhibitory_synapses']:,} "
         "inhibitory synapses",
     ]

@@ -14,6 +14,7 @@ READ_OPTIONS = (
     *("time_unit", "sampling_rate", "columns", "decimal", "max_bytes"),
 )
 ANALYSIS_OPTIONS = ("fdr", "bin_size", "shared_input", "epochs", "n_jobs", "max_bins")
+GROUP_OPTIONS = ("metadata", "compare", "subject", "within")
 
 _PATH = "a Phy or Kilosort folder, NWB, an Axion spike list, MEA HDF5, a table, ..."
 _OUTPUTS = """\
@@ -50,7 +51,8 @@ def build_parser() -> argparse.ArgumentParser:
         "  spikising demo\n"
         "  spikising check kilosort4/\n"
         "  spikising fit kilosort4/ --labels good -o results\n"
-        "  spikising batch mouse*/kilosort4 --workers 4 -o results",
+        "  spikising batch mouse*/kilosort4 --workers 4 -o results\n"
+        "  spikising batch *.h5 --metadata cultures.csv --compare genotype -o results",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
@@ -86,6 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
         _add_output(each)
         _add_reading(each)
         _add_analysis(each)
+        _add_groups(each)
         _add_workers(each)
     return parser
 
@@ -146,6 +149,19 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         help="whether couplings allow for population activity (default: chosen from the data)",
     )
     add("--max-bins", type=values.count, metavar="N", help="the most time steps (default: 2e7)")
+
+
+def _add_groups(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("groups of recordings or wells").add_argument
+    add(
+        "--metadata",
+        metavar="FILE",
+        help="a table with a row per file or well, such as Axion's experiment log; it joins "
+        "summary.csv, and overview.html is written",
+    )
+    add("--compare", metavar="COLUMN", help="compare the groups in this column: comparison.csv")
+    add("--subject", metavar="COLUMN", help="the independent unit, such as the plate or culture")
+    add("--within", metavar="COLUMN", help="compare at each level of this column, such as the age")
 
 
 def _add_workers(parser: argparse.ArgumentParser) -> None:

@@ -17,6 +17,7 @@ from ..core.units import seconds
 from ..recording.precision import coarse_times, rounding_step
 from .annotations import other_ids, read_names, settle_positions
 from .clock import settle_clock
+from .files import NoSpikesError
 from .padding import strip_fill
 from .selection import choose_units, in_natural_order
 from .source import Clock, Source, Unit
@@ -48,7 +49,11 @@ def assemble(
         findings += strip_fill(units)
     stored = {unit.id: _finite_and_sorted(unit) for unit in units}
     if not any(times.size for times in stored.values()):
-        raise ValueError("There are no spikes in the input.")
+        message = "There are no spikes in the input."
+        # A file that says how long it ran is a silent recording; any other may be the wrong file.
+        if source.stop is None:
+            raise ValueError(message)
+        raise NoSpikesError.of(message, len(units), None)
     chosen, noted = choose_units(units, unit_ids, labels, well)
     findings += noted + other_ids(chosen) + settle_positions(chosen)
     for unit in chosen:
@@ -83,11 +88,10 @@ def assemble(
 
     trains = [crop(stored[unit.id], start, stop) for unit in chosen]
     if not any(times.size for times in trains):
-        raise ValueError(
-            phrase(
-                "The chosen units have no spikes in the window. Check {--t-start} and {--t-stop}."
-            )
+        message = phrase(
+            "The chosen units have no spikes in the window. Check {--t-start} and {--t-stop}."
         )
+        raise NoSpikesError.of(message, len(chosen), (start, stop))
     findings = list(dict.fromkeys(findings + _outside_window(chosen, trains, start, stop)))
     common |= to_annotation(findings)
     warn_once(findings)

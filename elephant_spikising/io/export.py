@@ -71,9 +71,12 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def _as_csv(table: pd.DataFrame) -> bytes:
     words = table.select_dtypes(exclude=["number", "bool"])
-    safe = table.assign(**{name: words[name].astype(object).map(_as_text) for name in words})
+    safe = table.copy(deep=False)
+    for name in words:
+        safe[name] = words[name].astype(object).map(_as_text)
     # With both characters as the line's end, a cell that holds either is quoted.
-    text = safe.to_csv(index=False, float_format="%.6g", lineterminator="\r\n")
+    headings = [_as_text(name) for name in table]
+    text = safe.to_csv(index=False, header=headings, float_format="%.6g", lineterminator="\r\n")
     # Excel reads UTF-8 only after a byte-order mark, which trips some other readers.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
 

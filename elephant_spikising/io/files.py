@@ -27,6 +27,19 @@ class TooLargeError(ValueError):
     """The input is past a limit, which is no sign of damage."""
 
 
+class NoSpikesError(ValueError):
+    """The file is sound, but its `n_units` chosen units never fire in the `window`, if known."""
+
+    n_units: int = 0
+    window: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, message: str, n_units: int, window: tuple[float, float] | None) -> NoSpikesError:
+        error = cls(message)
+        error.n_units, error.window = n_units, window
+        return error
+
+
 @dataclass(frozen=True)
 class Columns:
     """Where the ids and the times are: headings, positions from 0, or paths in a nested file.
@@ -135,6 +148,9 @@ def naming(path: Path | str) -> Iterator[None]:
     """Put the path before the message of an error about its contents."""
     try:
         yield
+    except NoSpikesError as error:
+        error.args = (phrase("{path}: {error}", path=path, error=error),)
+        raise
     except ValueError as error:
         raise ValueError(phrase("{path}: {error}", path=path, error=error)) from error.__cause__
 

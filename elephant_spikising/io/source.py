@@ -50,7 +50,8 @@ class Source:
 
     `clock`, `start` and `stop` are None unless the input states them. `may_be_padded` marks
     layouts that people fill up to a rectangle. `clock_may_be_wrong` marks a clock that comes from
-    a convention or from a file of settings, which the caller may correct.
+    a convention or from a file of settings, which the caller may correct. `wells` lists a plate's
+    wells, the silent ones too, if the file says which there are.
     """
 
     units: list[Unit]
@@ -60,6 +61,7 @@ class Source:
     may_be_padded: bool = False
     findings: list[Finding] = field(default_factory=list)
     clock_may_be_wrong: bool = False
+    wells: tuple[str, ...] = ()
 
     def suggest_window(self, start: float, stop: float) -> None:
         """Take a window from metadata that may describe something else, if all spikes fit it."""

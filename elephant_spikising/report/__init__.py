@@ -1,7 +1,7 @@
 """A result as one HTML page.
 
 `figures` draws, `tables` and `methods` word, and `page.html` lays out. `gallery` gathers the pairs,
-which `gallery.js` draws in the browser.
+which `gallery.js` draws in the browser. `overview` makes the page of a whole batch.
 """
 
 from __future__ import annotations
@@ -47,22 +47,15 @@ def write_report(
     """
     check_result(connectivity)
     require_libraries()
-    import jinja2
-
     from . import figures, gallery, methods, tables
 
     if isinstance(spiketrains, Iterator):
         spiketrains = list(spiketrains)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    source = files(__name__)
-    template = environment.from_string((source / "page.html").read_text(encoding="utf-8"))
-    script = (source / "gallery.js").read_text(encoding="utf-8")
+    script = _source("gallery.js")
     with atomic_write(path) as file:
-        page = template.render(
+        page = render(
+            "page.html",
             title=title,
-            style=(source / "page.css").read_text(encoding="utf-8"),
             script=script,
             # The page's policy lets this one script run, and no other.
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -76,7 +69,22 @@ def write_report(
             methods=methods.paragraph(connectivity),
             references=methods.references(connectivity),
         )
-        file.write(page.encode(errors="backslashreplace"))
+        file.write(page)
+
+
+def render(template: str, /, **values: Any) -> bytes:
+    """A page from one of this package's templates, with its style. Every value is escaped."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    page = environment.from_string(_source(template)).render(style=_source("page.css"), **values)
+    return page.encode(errors="backslashreplace")
+
+
+def _source(name: str) -> str:
+    return (files(__name__) / name).read_text(encoding="utf-8")
 
 
 def require_libraries(alternative: str = "") -> None:

@@ -6,7 +6,8 @@ import base64
 import io
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib.style
@@ -54,28 +55,35 @@ class Image(NamedTuple):
     alt: str
 
 
-def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> dict[str, Any]:
-    """Each figure by name, or None; and under ``notes``, why any diagnostic is missing."""
-    figures: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"notes": []}
+@contextmanager
+def drawing() -> Iterator[None]:
+    """The style of a page's figures, for one thread at a time."""
     with _DRAWING, warnings.catch_warnings(), matplotlib.style.context(["default", _STYLE]):
         warnings.simplefilter("ignore", DataWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def draw(connectivity: Connectivity, spiketrains: Any, n_jobs: int | None) -> dict[str, Any]:
+    """Each figure by name, or None; and under ``notes``, why any diagnostic is missing."""
+    figures: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"notes": []}
+    with drawing():
         synapses, fitted = connectivity.synapses, connectivity.parameters is not None
         if fitted:
-            figures["couplings"] = _image(plotting.plot_couplings, (5.4, 5.0), connectivity)
-            figures["convergence"] = _image(plotting.plot_convergence, (3.9, 3.5), connectivity)
+            figures["couplings"] = image(plotting.plot_couplings, (5.4, 5.0), connectivity)
+            figures["convergence"] = image(plotting.plot_convergence, (3.9, 3.5), connectivity)
         if synapses is not None and synapses.sign_matrix.any():
-            figures["graph"] = _image(plotting.plot_graph, (8.0, 5.8), connectivity)
-            figures["synapses"] = _image(plotting.plot_synapses, (5.4, 5.0), connectivity)
+            figures["graph"] = image(plotting.plot_graph, (8.0, 5.8), connectivity)
+            figures["synapses"] = image(plotting.plot_synapses, (5.4, 5.0), connectivity)
         elif fitted:
             most = min(2 * len(connectivity.unit_ids), 100)
-            figures["coupling_graph"] = _image(
+            figures["coupling_graph"] = image(
                 plotting.plot_graph, (5.8, 5.0), connectivity, show="couplings", max_edges=most
             )
         selection = connectivity.diagnostics.selection
         if selection and selection.scores:
             size = (6.4, 1.3 + 0.25 * len(selection.scores))
-            figures["scores"] = _image(plotting.plot_held_out_scores, size, selection.table())
+            figures["scores"] = image(plotting.plot_held_out_scores, size, selection.table())
         if fitted and spiketrains is not None:
             figures |= _against_spikes(connectivity, spiketrains, n_jobs)
     return figures
@@ -95,7 +103,7 @@ def _against_spikes(
     table = goodness_of_fit(spiketrains, connectivity, n_jobs=n_jobs, max_bins=room)
     figures: dict[str, Any] = {}
     if table["p_value"].notna().any():
-        figures["fit"] = _image(plotting.plot_goodness_of_fit, (3.9, 3.9), table)
+        figures["fit"] = image(plotting.plot_goodness_of_fit, (3.9, 3.9), table)
 
     lengths[recording.trial_of_epoch > 0] = 0
     epoch = lengths.argmax()
@@ -111,13 +119,13 @@ def _against_spikes(
         epochs, trains = [(lead_in, t_stop)], list(as_trials(spiketrains)[0].values())
         states = infer_latent_states(trains, connectivity, epochs=epochs, n_jobs=n_jobs)
         shape = (9.6, float(np.clip(1.5 + 0.14 * len(trains), 2.6, 6.0)))
-        figures["states"] = _image(
+        figures["states"] = image(
             plotting.plot_latent_states, shape, trains, states, t_start=t_start, t_stop=t_stop
         )
     return figures
 
 
-def _image(
+def image(
     plot: Callable[..., Axes], size: tuple[float, float], *arguments: Any, **options: Any
 ) -> Image:
     # Without pyplot, so that no window opens and no figure is left behind.

@@ -77,15 +77,15 @@ def test_command_uses_a_scheduler_and_resumes(client, serial, tmp_path, capsys):
     address, output = client.scheduler.address, tmp_path / "out"
     command = ["batch", *map(str, serial[0]), "-o", str(output), "--no-report", "--scheduler"]
     with distributed.get_task_stream(client) as tasks:
-        assert main([*command, address]) == 3
+        assert main([*command, address]) == 0
     assert len(tasks.data) >= 4
     assert_same_results(output, serial)
 
     (tmp_path / "scheduler.json").write_text(json.dumps({"address": address}))
     (output / "plate/B2/result.npz").unlink()
-    assert main([*command, str(tmp_path / "scheduler.json")]) == 3
+    assert main([*command, str(tmp_path / "scheduler.json")]) == 0
     statuses = pd.read_csv(output / "summary.csv")["status"].tolist()
-    assert statuses == ["kept", "failed", "done", "kept"]
+    assert statuses == ["kept", "quiet", "done", "kept"]
 
 
 def test_a_scheduler_that_does_not_answer_is_an_error(tmp_path, capsys):
@@ -117,7 +117,7 @@ def test_results_equal_the_serial_ones_when_a_worker_is_killed_midway(client, se
     victim = int((tmp_path / "killed").read_text())
     assert victim in before - set(client.run(os.getpid).values())
     # A job that had just finished on the dead worker is run again, and finds its result.
-    assert set(table["status"]) <= {"done", "kept", "failed"}
+    assert set(table["status"]) <= {"done", "kept", "quiet"}
     summary = tmp_path / "out/summary.csv"
     summary.write_bytes(summary.read_bytes().replace(b",kept,", b",done,"))
     assert_same_results(tmp_path / "out", serial)

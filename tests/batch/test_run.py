@@ -70,11 +70,11 @@ def test_bad_wells_and_files_do_not_stop_the_rest(tmp_path):
     assert table[["folder", "status"]].to_numpy().tolist() == [
         ["empty", "failed"],
         ["plate/A1", "done"],
-        ["plate/A2", "failed"],
+        ["", "quiet"],
         ["plate/B2", "done"],
         ["absent", "failed"],
     ]
-    assert "only one unit" in table["error"][2]
+    assert table.loc[2, ["well", "n_spikes", "error"]].tolist() == ["A2", 480, ""]
     assert [row["folder"] for row in seen] == table["folder"].tolist()
     assert pd.read_csv(tmp_path / "out/summary.csv")["status"].tolist() == table["status"].tolist()
     edges = es.load_connectivity(tmp_path / "out/plate/B2/result.npz").edges()
@@ -318,8 +318,7 @@ def test_threads_give_the_serial_files(tmp_path, recwarn):
     with ThreadPoolExecutor(2) as executor:
         run(plate, tmp_path / "threads", executor=executor)
     assert contents(tmp_path / "threads") == contents(tmp_path / "serial")
-    # The plate's one bad well is reported once by each run, and no finding escapes a thread.
-    assert ["gave no result" in str(each.message) for each in recwarn] == [True, True]
+    assert not recwarn  # No finding escapes a thread.
     assert "shutdown" in run(plate, tmp_path / "late", executor=executor)["error"].item()
 
 

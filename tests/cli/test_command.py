@@ -62,9 +62,9 @@ def test_fit_writes_everything_and_overwrites_only_when_asked(spikising, tmp_pat
 def test_plate_on_local_workers(spikising, tmp_path):
     write_plate(tmp_path / "plate.csv")
     status, out, error = spikising("fit plate.csv -o out --workers 2 --no-report --bin-size 20ms")
-    assert status == 3
-    assert "2 done, 1 failed" in out
-    assert "Well A2: error: There is only one unit" in error
+    assert (status, "error" in error) == (0, False)
+    assert "2 done, 1 quiet" in out
+    assert "Well A2: 1 unit, 480 spikes" in out
     assert pd.read_csv("out/B2/synaptic_edges.csv")["source"].tolist() == ["B2_11"]
 
 
@@ -144,7 +144,7 @@ def test_findings_name_flags_here_and_options_in_the_saved_result(spikising, tmp
 def test_synapses_only(spikising, tmp_path):
     write_plate(tmp_path / "plate.csv")
     status, out, error = spikising("fit plate.csv -o out --synapses-only")
-    assert (status, error.count("only one unit")) == (3, 1)
+    assert (status, out.count("too quiet for a network")) == (0, 1)
     assert "converged" not in out
     assert pd.read_csv("out/B2/synaptic_edges.csv")["source"].tolist() == ["B2_11"]
     assert pd.read_csv("out/summary.csv")["converged"].isna().all()

@@ -13,6 +13,8 @@ from ..tables.long import read_long
 from ..tables.table import Table
 
 _DURATION = r"(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?"
+# The rows of a standard plate, by its number of wells.
+_ROWS = {6: "AB", 12: "ABC", 24: "ABCD", 48: "ABCDEF", 96: "ABCDEFGH"}
 
 
 def is_axion(table: Table) -> bool:
@@ -41,15 +43,30 @@ def read_axion(table: Table) -> Source:
             )
     if section := _section(table):
         source.suggest_window(*section)
-    return replace(source, may_be_padded=False, findings=source.findings + table.findings)
+    findings = source.findings + table.findings
+    return replace(source, may_be_padded=False, findings=findings, wells=_wells(table))
+
+
+def _settings(table: Table, name: str) -> list[str]:
+    """The values given for a setting, above the spikes or beside them."""
+    beside = zip(*(column[:HEAD].tolist() for column in table.columns[:2]), strict=True)
+    return [value for key, value, *_ in [*table.titles, *beside] if key.lower() == name]
+
+
+def _wells(table: Table) -> tuple[str, ...]:
+    """Every well, from a plate type such as "Maestro 48-Well" or "CytoView MEA 24"."""
+    for value in _settings(table, "plate type"):
+        if found := re.search(r"\b(6|12|24|48|96)\b", value):
+            rows = _ROWS[int(found[1])]
+            columns = range(1, int(found[1]) // len(rows) + 1)
+            return tuple(f"{row}{column}" for row in rows for column in columns)
+    return ()
 
 
 def _section(table: Table) -> tuple[float, float] | None:
     """The stretch that was run, from a setting such as "0s to 18m2s"."""
-    beside = zip(*(column[:HEAD].tolist() for column in table.columns[:2]), strict=True)
-    for name, value, *_ in [*table.titles, *beside]:
-        found = re.fullmatch(f"{_DURATION}to{_DURATION}", value.lower().replace(" ", ""))
-        if found and name.lower() == "actual file section run":
+    for value in _settings(table, "actual file section run"):
+        if found := re.fullmatch(f"{_DURATION}to{_DURATION}", value.lower().replace(" ", "")):
             parts = [float(part or 0) for part in found.groups()]
             start, stop = (3600 * h + 60 * m + s for h, m, s in (parts[:3], parts[3:]))
             return start, stop

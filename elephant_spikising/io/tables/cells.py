@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 import zipfile
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -42,8 +42,13 @@ class Grid:
         return replace(self, cells=self.cells[chosen], lines=self.lines[chosen])
 
 
-def text_grid(content: str, options: Options, *, one_column: bool = False) -> Grid:
-    """Split text at the separator that it declares, or at the one that fits it best."""
+def text_grid(
+    content: str, options: Options, *, one_column: bool = False, words: bool = False
+) -> Grid:
+    """Split text at the separator that it declares, or at the one that fits it best.
+
+    `words` says that the table need hold no numbers.
+    """
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', content, re.IGNORECASE)
     if one_column:
         separator = "\0"
@@ -51,7 +56,7 @@ def text_grid(content: str, options: Options, *, one_column: bool = False) -> Gr
         separator = declared[1]
     else:
         head = list(islice((line for line in _lines(content) if line.strip()), HEAD))
-        separator = _separator(head, options)
+        separator = _separator_of_words(head) if words else _separator(head, options)
     if separator != " ":
         options.check_count(content.count(separator) + content.count("\n"), "cells")
     rows = _split(_lines(content), separator, skip=bool(declared))
@@ -146,6 +151,17 @@ def _separator(head: list[str], options: Options) -> str:
 
     best = max(tables, key=score)
     return best if score(best) else ","
+
+
+def _separator_of_words(head: list[str]) -> str:
+    """The mark that cuts the most lines into one number of cells."""
+
+    def score(mark: str) -> float:
+        widths = Counter(len(row) for line in head for _, row in _split([line[:9999]], mark))
+        most = max((n for width, n in widths.items() if width > 1), default=0)
+        return most * {",": 0.9, " ": 0.4}.get(mark, 1.0)
+
+    return max(",\t;| ", key=score)
 
 
 def _grid(rows: Iterable[tuple[int, list[str]]], options: Options) -> Grid:

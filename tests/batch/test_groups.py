@@ -1,0 +1,179 @@
+import gzip
+import re
+from pathlib import Path
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import quantities as pq
+
+import elephant_spikising as es
+from elephant_spikising.batch.design import Design
+from elephant_spikising.batch.names import name_recordings
+from elephant_spikising.cli import main
+from elephant_spikising.io.metadata import read_metadata
+from tests.examples import driven_pair, write_plate, write_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::elephant_spikising.DataWarning")
+QUICK = {"report": False, "synapses_only": True, "n_jobs": 1}
+DRUG = "=<b>drug</b>"
+
+
+def write_axion(path):
+    """A plate of six wells: A1 has a synapse, A2 and B1 one electrode, and the others no spike."""
+    trains = dict(zip(("A1_11", "A1_12", "A2_11"), driven_pair(0), strict=True))
+    spikes = [f"{t:.5f},{x}" for x, times in (trains | {"B1_11": [1.5]}).items() for t in times]
+    settings = ["Plate Type,CytoView MEA 6"] + [","] * len(spikes)
+    rows = map(",".join, zip(settings, spikes, strict=False))
+    path.write_text("\n".join(["Investigator,,Time (s),Electrode", *rows, ""]))
+    return path
+
+
+def test_one_command_takes_a_plate_and_its_log_to_an_overview(tmp_path, capsys):
+    plate, log = write_axion(tmp_path / "p #1_DIV3_spike_list.csv"), tmp_path / "log.csv.gz"
+    wells = dict.fromkeys(["A1", "a02"], "untreated") | dict.fromkeys(["B1", "B2", "B22"], DRUG)
+    rows = ["DIV,Well,Treatment,@Dose ", *(f"3,{well},{x},007" for well, x in wells.items())]
+    log.write_bytes(gzip.compress("\r".join(rows).encode()))
+    out = tmp_path / "out"
+    line = ["batch", plate, "--metadata", log, "--compare", "treatment", "-o", out]
+    assert main([*map(str, line), "--synapses-only"]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert "line 6 ('B22')" in said
+    assert "2 of the recordings or wells have no row" in said
+    assert "too few independent subjects" in said
+
+    summary = pd.read_csv(out / "summary.csv", dtype={"'@Dose": str}).set_index("well")
+    assert summary["status"].tolist() == ["done"] + ["quiet"] * 5
+    assert summary["n_spikes"].tolist()[1:] == [480, 0, 1, 0, 0]
+    assert summary["synapse_density"].isna().tolist() == [False] + [True] * 5
+    assert summary.loc["B2", ["Treatment", "'@Dose"]].tolist() == ["'" + DRUG, "007"]
+    assert summary["duration_s"].nunique() == 1
+    spikes = pd.read_csv(out / "comparison.csv").set_index("measure").loc["n_spikes"]
+    assert spikes[["reference", "n_group", "mean"]].tolist() == ["untreated", 2, 0.5]
+
+    page = (out / "overview.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;drug" in page
+    assert DRUG not in page
+    links = [unquote(x) for x in re.findall(r'href="([^#"]+)"', page)]
+    assert [(out / link).is_file() for link in links] == [True] * 3
+
+    # A later summary does not keep an earlier one's comparison beside it.
+    assert es.run_batch([plate], out, **QUICK)["status"][0] == "kept"
+    assert not list(out.glob("[co]*.*"))
+    (out / "comparison.csv").write_text("mine")
+    with pytest.raises(FileExistsError, match="not from an earlier run"):
+        es.run_batch([plate], out, metadata=log, compare="Treatment", **QUICK)
+    (out / "summary.csv").write_text((out / "summary.csv").read_text().replace("\n", ",mine\n"))
+    with pytest.raises(FileExistsError, match="not the summary"):
+        es.run_batch([plate], out, **QUICK)
+
+
+def test_silent_wells_come_from_the_metadata_or_the_window(tmp_path):
+    plate = write_table(tmp_path / "p.csv", {"A1_11": [0.5, 2.5, 9.5], "A2_11": [8.5]})
+    (tmp_path / "m.csv").write_text("well,status\nA1,x\nC7,y\nblank,y\n")
+    options = {"metadata": tmp_path / "m.csv", "read_options": {"t_stop": 3 * pq.s}}
+    table = es.run_batch(plate, tmp_path / "out", **options, **QUICK)
+    assert table[["well", "n_spikes", "duration_s", "metadata_status"]].to_numpy().tolist() == [
+        *(["A1", 2, 3, "x"], ["A2", 0, 3, ""], ["C7", 0, 3, "y"])
+    ]
+    assert table["burst_rate_per_min"].tolist() == [0, 0, 0]
+    options["read_options"]["well"] = "A1"
+    assert es.run_batch(plate, tmp_path / "out", **options, **QUICK)["well"].tolist() == ["A1"]
+
+
+def test_a_culture_without_a_spike_is_quiet(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update({"spikes": np.zeros(0), "sCount": [0, 0], "recordingtime": [0.0, 60.0]})
+    row = es.run_batch([tmp_path / "a.h5"], tmp_path / "out", **QUICK).iloc[0]
+    assert row[["status", "n_spikes", "mean_rate_hz"]].tolist() == ["quiet", 0, 0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "file,dose\na.h5,NA\nb.h5,1.50\n",
+        "My cultures, May\n\nfile;dose\na.h5;NA\n;\nb.h5;1.50\nfile;dose\n",
+        ",file,dose\n0,a.h5,NA\n1,b.h5,1.50",
+        '"file" "dose"\n"1" "a.h5" NA\n"2" "b.h5" 1.50\n',
+        "# a note\nfile\tdose\t\n a.h5 \tNA\t\nb.h5\t1.50\t\n",
+        None,
+    ],
+)
+def test_metadata_is_read_as_it_is_saved_and_stays_text(content, tmp_path):
+    path, expected = (
+        tmp_path / "m",
+        [{"file": "a.h5", "dose": "NA"}, {"file": "b.h5", "dose": "1.50"}],
+    )
+    if content:
+        path.write_text(content, encoding="utf-16")
+    else:
+        book = openpyxl.Workbook()
+        book.active.append(["Notes", "none"])
+        sheet = book.create_sheet()
+        for row in [expected[0], *(each.values() for each in expected)]:
+            sheet.append(list(row))
+        book.save(path)
+    assert list(read_metadata(path).rows.values()) == expected
+
+
+def design(tmp_path, content, paths, *roles):
+    (tmp_path / "m.csv").write_text(content)
+    return Design.of(tmp_path / "m.csv", name_recordings(paths), *(*roles, None, None, None)[:3])
+
+
+@pytest.mark.parametrize(
+    ("content", "paths", "lines"),
+    [
+        ("name,x\nB,1\na.H5,2\n", ["a.h5", "b.h5"], [{"": 3}, {"": 2}]),
+        ("file,x\nm3/ks,1\nC:\\d\\m2\\ks,2\n", ["m1/ks", "m2/ks"], [{}, {"": 3}]),
+        (
+            "Plate SN,DIV,Well\np1,3,A1\np1,4,A1\np10,3,A1\n",
+            ["x_p1_DIV04.csv", "x_p10_DIV3.csv", "x_p2_DIV3.csv"],
+            [{"a1": 3}, {"a1": 4}, {}],
+        ),
+    ],
+)
+def test_rows_find_their_recordings(content, paths, lines, tmp_path):
+    assert list(design(tmp_path, content, paths).lines.values()) == lines
+
+
+@pytest.mark.parametrize(
+    ("content", "roles", "message"),
+    [
+        ("file,x\na,1\na.h5,2\n", (), "Lines 2 and 3 both describe 'a'"),
+        ("file,x\nz,1\n", (), "No row matches a recording"),
+        ("y,x\nz,1\n", (), "Add one headed 'file' or 'well'"),
+        ("file,x\na,1,5\nb,2\n", (), "Line 2: '5' lies beyond"),
+        ("file,x,x\na,1,5\n", (), "Several columns are headed 'x'"),
+        ("file,x\na,1\nb,2\n", ("y",), "names 'y', but the columns are 'file', 'x'"),
+        ("file,x\na,1\nb,1\nc,2\n", ("x",), "nothing to compare"),
+        ("file,x\na,1\n", (None, "x"), "need compare"),
+    ],
+)
+def test_bad_metadata_is_refused_before_any_work(content, roles, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        design(tmp_path, content, [Path("a.h5"), Path("b.h5")], *roles)
+
+
+def test_a_comparison_that_cannot_be_made_loses_no_result(tmp_path, capsys):
+    (tmp_path / "m.csv").write_text("well,x\nA1,a\nZ9,b\n")
+    line = ["fit", write_plate(tmp_path / "p.csv"), "--metadata", tmp_path / "m.csv"]
+    flags = ["--compare", "x", "-o", tmp_path / "out", "--synapses-only", "--no-report"]
+    assert main(list(map(str, line + flags))) == 3
+    assert "No comparison was made" in capsys.readouterr().err
+    assert len(pd.read_csv(tmp_path / "out/summary.csv")) == 3
+
+
+def test_the_real_log_describes_its_plate(real_data):
+    log, plate = (next(real_data.glob(f"recordings/axion/*{x}*")) for x in ("expLog", "spike_list"))
+    found = Design.of(log, name_recordings([plate]), "Treatment", None, None)
+    (name,) = found.lines
+    assert len(found.wells(name)) == 48
+    assert found.cells({"recording": name, "well": "D4"})["Treatment"] == "untreated"
+    trains = es.read_spiketrains(plate)
+    for well in ("C2", "C3", "D2", "E2"):
+        own = [train for train in trains if train.annotations["well"] == well]
+        assert "empty_stretch" not in {each.kind for each in es.check_spiketrains(own)}
