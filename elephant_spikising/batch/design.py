@@ -107,8 +107,9 @@ def title_of(row: Row) -> str:
 
 
 def _heading(name: Any, headings: list[str]) -> Any:
-    """Letter case matters only where it tells two headings apart."""
-    alike = [each for each in headings if _folded(each) == _folded(str(name).strip())]
+    """Letter case and spacing matter only where they tell two headings apart."""
+    wanted, *others = (re.sub(r"[\s_]", "", _folded(str(each))) for each in (name, *headings))
+    alike = [each for each, other in zip(headings, others, strict=True) if other == wanted]
     return alike[0] if name is not None and len(alike) == 1 else name
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,9 +54,9 @@ class Grouping:
             findings = [catalogue.NO_GROUP(n=left_out.sum(), total=len(table), columns=columns)]
         table = table[~left_out].infer_objects()
         for name in named:
-            spellings: dict[str, Any] = {}
+            spellings: dict[str | float, Any] = {}
             for value in table[name].unique():
-                twin = spellings.setdefault("".join(str(value).casefold().split()), value)
+                twin = spellings.setdefault(_plain(value), value)
                 if twin != value:
                     findings.append(catalogue.SIMILAR_LABELS(column=name, one=twin, other=value))
 
@@ -99,6 +100,15 @@ def check_roles(columns: list[Any], by: Any, subject: Any, within: Any) -> None:
 
 def is_numeric(column: pd.Series) -> bool:
     return bool(pd.api.types.is_any_real_numeric_dtype(column))
+
+
+def _plain(label: Any) -> str | float:
+    """What labels have in common that differ only as they were typed, such as 7 and 7.0."""
+    text = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split()).rstrip(".")
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _is_blank(value: Any) -> bool:

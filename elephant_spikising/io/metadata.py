@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 import zipfile
 from collections import Counter
 from dataclasses import dataclass
@@ -71,7 +72,8 @@ def _as_metadata(grid: Grid) -> Metadata:
             "This is no table of metadata. It needs a row of headings, a column that names each "
             "file or well, and a column for what is known of it, such as its treatment."
         )
-    cells = grid.cells.tolist()
+    # An accent may be one character or two, which must not make two groups.
+    cells = [[unicodedata.normalize("NFC", x) for x in row] for row in grid.cells.tolist()]
     filled = [sum(map(bool, row)) for row in cells]
     # Titles are narrower than the header, which may leave a blank over the rows' numbers.
     usual = Counter(filled).most_common(1)[0][0]

@@ -114,6 +114,7 @@ def test_a_silenced_group_differs():
         (two_groups(range(5), range(5), bin_size_ms=[5, 10] * 5), "bins of different sizes"),
         (pd.DataFrame({"group": [*"ab" * 4, None, " "], "x": range(10)}), "2 of the 10"),
         (pd.DataFrame({"group": [*"ab" * 4, "A"], "x": range(9)}), "both 'a' and 'A'"),
+        (pd.DataFrame({"group": [*"17" * 4, "7.0"], "x": range(9)}), "both '7' and '7.0'"),
     ],
 )
 def test_what_would_mislead_is_said(table, message):
