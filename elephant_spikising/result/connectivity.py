@@ -15,6 +15,7 @@ from ..core.frozen import ComparedByValue, freeze
 from ..core.spikes import Array
 from ..core.tree import storable
 from ..recording import Recording
+from ..recording.bursts import burst_totals
 from ..recording.positions import positions_um
 from ..recording.trials import identify, load_trains
 from .couplings import coupling_table
@@ -82,6 +83,8 @@ class Connectivity(ComparedByValue):
     tested: Array
     diagnostics: Diagnostics
     synapses: Synapses | None = None
+    # What `summary` needs of the spike times, which a result does not keep.
+    _bursts: Array | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -222,7 +225,7 @@ class Connectivity(ComparedByValue):
         """
         import pandas as pd
 
-        measures = activity_measures(self.spike_counts, float(self.duration), None)
+        measures = activity_measures(self.spike_counts, float(self.duration), self._bursts)
         if self.parameters:
             measures |= coupling_measures(self.couplings(), len(self.unit_ids))
             measures["bin_size_ms"] = round(1e3 * float(self.parameters.bin_size), 9)
@@ -392,4 +395,5 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
         "annotations": storable(recording.annotations),
         "spike_counts": recording.spikes.counts,
         "duration": recording.spikes.duration * pq.s,
+        "_bursts": burst_totals(recording.spikes),
     }

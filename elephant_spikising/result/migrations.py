@@ -28,6 +28,7 @@ def _from_1(content: Node, arrays: Mapping[str, Array]) -> None:
         parameters["lifetime"] = None
 
     result = content["value"]
+    result["_bursts"] = None
     settings = result["diagnostics"]["value"]["settings"]["value"]
     settings |= {"field_variance": False, "persistent": False}
     for synapses in _records(content, "Synapses"):

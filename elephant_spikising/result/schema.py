@@ -19,6 +19,8 @@ RECORDS: dict[str, dict[str, str]] = {
         "tested": "array",
         "diagnostics": "Diagnostics",
         "synapses": "Synapses None",
+        # The number of network bursts, their total length in ms, and the spikes in them.
+        "_bursts": "array None",
     },
     "Parameters": {
         "coupling_matrix": "array",

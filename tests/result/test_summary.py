@@ -1,6 +1,8 @@
 import sys
 from dataclasses import replace
+from pathlib import Path
 
+import neo
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from elephant.statistics import mean_firing_rate
 import elephant_spikising as es
 from elephant_spikising.result.graphs import _shape, against_random, edge_measures
 from tests.examples import five_units
+from tests.reference import quietly
 
 
 def test_a_summary_agrees_with_elephant_and_the_tables():
@@ -91,3 +94,16 @@ def test_the_rms_follows_the_true_couplings_at_either_length():
         trains = es.generate_spiketrains(parameters, t_stop=seconds * pq.s, seed=rng)
         found = es.fit_spikising(trains, n_jobs=1).summary()["coupling_rms"]
         assert found == pytest.approx(weight * np.sqrt(wiring.sum() / 132), rel=0.2)
+
+
+def test_bursts_are_saved_with_a_result_and_unknown_in_an_old_one(tmp_path):
+    rng, onsets = np.random.default_rng(0), np.arange(1, 60, 5)
+    trains = [np.sort((onsets + rng.uniform(0, 0.2, (20, 12))).ravel()) for _ in range(6)]
+    trains = [neo.SpikeTrain(each, units="s", t_stop=60) for each in trains]
+    quietly(es.detect_synapses, trains, n_jobs=1).save(tmp_path / "a.npz")
+    bursts = es.load_connectivity(tmp_path / "a.npz").summary().filter(like="burst")
+    assert bursts.tolist() == pytest.approx([12, 0.2, 1], rel=0.05)
+    old = next((Path(__file__).parents[1] / "released/stored").glob("v1_*.npz"))
+    summary = es.load_connectivity(old).summary()
+    assert summary.filter(like="burst").isna().all()
+    assert summary["mean_rate_hz"] > 0
