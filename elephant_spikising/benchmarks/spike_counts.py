@@ -25,7 +25,7 @@ _N_UNITS, _DENSITY = 20, 0.15
 
 def spike_counts(
     quick: bool = False,
-    seeds: Annotated[int, "networks of each kind"] = 3,
+    seeds: Annotated[int, "networks of each kind"] = 2,
     recording: Annotated[Path | None, "halve this recording, and simulate nothing"] = None,
 ) -> Outcome:
     """How each measure moves at half the time, half the rate and half the weights."""
@@ -111,3 +111,7 @@ def _culture(seed: int, scale: float, duration: float) -> list[neo.SpikeTrain]:
         neo.SpikeTrain(train[np.diff(train, prepend=-1) > 1e-3], units="s", t_stop=duration)
         for train in trains
     ]
+
+
+if __name__ == "__main__":
+    print(spike_counts())
