@@ -52,9 +52,9 @@ cultures = [culture(1.4, -2.5) if each == "control" else culture(0.7, -2.7) for 
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", es.DataWarning)  # Each result keeps its findings.
-    results = [es.fit_spikising(trains, bin_size=10 * pq.ms) for trains in cultures]
+    results = [es.detect_synapses(x, es.fit_spikising(x, bin_size=10 * pq.ms)) for x in cultures]
 table = pd.DataFrame([each.summary() for each in results]).assign(treatment=treatments)
-measures = ["n_spikes", "coupling_density", "coupling_rms"]
+measures = ["n_spikes", "coupling_density", "correlogram_asymmetry"]
 table[["treatment", *measures]].round(3)
 
 # %%
@@ -78,6 +78,6 @@ plt.show()
 # %%
 # All cultures have the same true density, 0.2. Fewer couplings are significant under the drug
 # because they are weaker and rest on fewer spikes, which is what the warning is about.
-# ``coupling_rms`` counts no edges, and shows the halving.
+# ``correlogram_asymmetry`` counts no edges, so its fall comes from the weights.
 #
 # From files, ``spikising batch`` does all of this in one command; see :doc:`/groups`.

@@ -15,16 +15,16 @@ from ..comparison.groups import LEVEL
 from ..core.atomic import atomic_write
 from ..core.findings import Finding
 from ..core.messages import for_terminal
-from ..result.summary import ACTIVITY, COUPLINGS, LABELS, SYNAPSES
+from ..result.summary import ACTIVITY, COUPLINGS, LABELS, SYNAPSES, TIMING
 from . import render
 from .figures import drawing, image
 
-_SECTIONS = {"activity": ACTIVITY, "couplings": COUPLINGS, "synapses": SYNAPSES}
+_SECTIONS = {"activity": ACTIVITY, "timing": TIMING, "couplings": COUPLINGS, "synapses": SYNAPSES}
 _LISTED = {
     "n_active_units": "Active units",
     "n_spikes": "Spikes",
     "burst_rate_per_min": "Bursts per minute",
-    "coupling_rms": "Coupling RMS",
+    "correlogram_asymmetry": "Asymmetry",
     "coupling_density": "Coupling density",
     "synapse_density": "Synapse density",
 }

@@ -203,8 +203,11 @@ class Connectivity(ComparedByValue):
               minute, their ``mean_rate_hz``, and the ``population_rate_hz`` of all together.
             - Of network bursts, ``burst_rate_per_min``, ``burst_duration_s`` and
               ``burst_spike_share``. They are NaN in a result of release 0.1.
+            - ``correlogram_asymmetry``: how strongly one unit's spikes lead another's within 10
+              ms, from 0 to 1, over all pairs. It comes with the search for synapses, but needs no
+              threshold or fit, and is the strength that depends least on the number of spikes.
             - ``coupling_rms``: the root mean square of all tested couplings, less what their
-              standard errors add. It depends least on the number of spikes.
+              standard errors add. It falls where spikes are few.
             - After ``coupling_`` for those with a q-value up to 0.05, and after ``synapse_`` for
               the called synapses: ``density``, ``mean_strength``, ``negative_share``,
               ``reciprocity``, ``hub_share``, and ``clustering`` and ``path_length`` as ratios to

@@ -18,6 +18,8 @@ from .synapses import Synapses
 
 # A coupling is significant up to this q-value.
 SIGNIFICANT = 0.05
+# The lags at which one unit acts on another, in ms. The bin around zero has no direction.
+_LAGS = (0.5, 10.0)
 
 ACTIVITY = {
     "n_units": "Units",
@@ -39,6 +41,7 @@ _GRAPH = {
     "clustering": "clustering / random",
     "path_length": "path length / random",
 }
+TIMING = {"correlogram_asymmetry": "Correlogram asymmetry"}
 COUPLINGS = {"coupling_rms": "Couplings: RMS of all pairs"} | {
     f"coupling_{name}": f"Couplings: {label}" for name, label in _GRAPH.items()
 }
@@ -46,10 +49,11 @@ SYNAPSES = {f"synapse_{name}": f"Synapses: {label}" for name, label in _GRAPH.it
 # What the measures depend on, and is no measure itself.
 SETTINGS = {"bin_size_ms": "Bin size (ms)"}
 # Every entry of a summary in its order, with its label.
-LABELS = ACTIVITY | COUPLINGS | SYNAPSES | SETTINGS
-# Whatever counts the pairs that pass a test moves with the test's power.
+LABELS = ACTIVITY | TIMING | COUPLINGS | SYNAPSES | SETTINGS
+# Whatever counts the pairs that pass a test moves with the test's power, and a fit's prior shrinks
+# the couplings more where spikes are few.
 DEPEND_ON_SPIKES = frozenset(
-    {*COUPLINGS, *SYNAPSES, "n_excitatory_synapses", "n_inhibitory_synapses"} - {"coupling_rms"}
+    {*COUPLINGS, *SYNAPSES, "n_excitatory_synapses", "n_inhibitory_synapses"}
 )
 
 
@@ -105,7 +109,27 @@ def _rms(couplings: Array, errors: Array) -> float:
 def synapse_measures(synapses: Synapses) -> dict[str, float]:
     signs = synapses.sign_matrix
     tested = ~np.isnan(synapses.log_odds_matrix) | (signs != 0)
-    return _network("synapse", signs, synapses.transmission_matrix, tested)
+    measures = _network("synapse", signs, synapses.transmission_matrix, tested)
+    return measures | {"correlogram_asymmetry": _asymmetry(synapses)}
+
+
+def _asymmetry(synapses: Synapses) -> float:
+    """The root mean square over pairs of (after - before) / (after + before), free of noise.
+
+    Given their sum n, the counts on the two sides of a correlogram are binomial, so that
+    ``((after - before)**2 - n) / (n * (n - 1))`` is unbiased for the square. Pairs weigh as n.
+    """
+    lags, flagged = synapses.lags.magnitude, synapses.flagged_matrix
+    after, before = (
+        synapses.pair_counts[:, (side > _LAGS[0]) & (side < _LAGS[1])].sum(axis=1, dtype=float)
+        for side in (lags.round(6), -lags.round(6))
+    )
+    n = after + before
+    kept = (n > 1) & ~(flagged | flagged.T)[np.triu_indices(len(flagged), 1)]
+    if not kept.any():
+        return math.nan
+    squares = ((after - before) ** 2 - n)[kept] / (n[kept] - 1)
+    return math.sqrt(max(squares.sum() / n[kept].sum(), 0))
 
 
 def _network(kind: str, signs: Array, sizes: Array, tested: Array) -> dict[str, float]:

@@ -78,6 +78,19 @@ def test_a_lattice_stands_out_from_random_graphs_and_a_random_graph_does_not():
     assert ratios(nx.star_graph(5)) == pytest.approx([np.nan, 1], nan_ok=True)
 
 
+def test_the_asymmetry_is_that_of_a_planted_synapse_at_half_the_rate_too():
+    rng = np.random.default_rng(0)
+    source, own = rng.uniform(0, 999, (2, 20_000))
+    target = np.append(own, source[rng.random(20_000) < 0.2] + 0.004)
+    target += rng.uniform(-1e-3, 1e-3, target.size)
+    # For each source spike, 0.2 follow it, and 24 Hz x 9.5 ms lie on each side by chance.
+    for share in (1, 0.5):
+        kept = (np.sort(x[(rng.random(x.size) < share) & (x > 0)]) for x in (source, target))
+        trains = [neo.SpikeTrain(each, units="s", t_stop=1000) for each in kept]
+        found = quietly(es.detect_synapses, trains, n_jobs=1).summary()["correlogram_asymmetry"]
+        assert found == pytest.approx(0.2 / (0.2 + 2 * 0.228), rel=0.15)
+
+
 def test_the_rms_follows_the_true_couplings_at_either_length():
     rng = np.random.default_rng(0)
     wiring = (rng.random((12, 12)) < 0.2) * (1.0 - np.eye(12))

@@ -18,7 +18,7 @@ UNEQUAL_SPIKES = Notice(
     "unequal_spikes",
     "The groups differ in their mean spike counts: {cases}. More spikes give more edges with no "
     "change in the wiring, so the measures marked depends_on_spikes may differ for that alone.",
-    "Go by coupling_rms, or compare equal numbers of spikes.",
+    "Go by correlogram_asymmetry, or compare equal numbers of spikes.",
 )
 UNEQUAL_BINS = Notice(
     "unequal_bins",
