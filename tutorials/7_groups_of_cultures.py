@@ -10,7 +10,7 @@ also slows the cultures, so part of what changes is only the number of spikes.
 # Cultures to practise on
 # -----------------------
 # Skip this step if you have your own. Each culture has ten units with a wiring of its own, and is
-# recorded for two minutes.
+# recorded for a minute.
 
 import warnings
 
@@ -38,7 +38,7 @@ def culture(weight, drive):
         refractory_period=1 * pq.ms,
         bin_size=10 * pq.ms,
     )
-    return es.generate_spiketrains(parameters, t_stop=120 * pq.s, seed=rng)
+    return es.generate_spiketrains(parameters, t_stop=60 * pq.s, seed=rng)
 
 
 treatments = ["control"] * 6 + ["drug"] * 6
@@ -52,9 +52,9 @@ cultures = [culture(1.4, -2.5) if each == "control" else culture(0.7, -2.7) for 
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", es.DataWarning)  # Each result keeps its findings.
-    results = [es.detect_synapses(x, es.fit_spikising(x, bin_size=10 * pq.ms)) for x in cultures]
+    results = [es.fit_spikising(trains, bin_size=10 * pq.ms) for trains in cultures]
 table = pd.DataFrame([each.summary() for each in results]).assign(treatment=treatments)
-measures = ["n_spikes", "coupling_density", "correlogram_asymmetry"]
+measures = ["n_spikes", "coupling_density", "coupling_rms"]
 table[["treatment", *measures]].round(3)
 
 # %%
@@ -78,6 +78,8 @@ plt.show()
 # %%
 # All cultures have the same true density, 0.2. Fewer couplings are significant under the drug
 # because they are weaker and rest on fewer spikes, which is what the warning is about.
-# ``correlogram_asymmetry`` counts no edges, so its fall comes from the weights.
+# ``coupling_rms`` counts no edges, and shows the weaker connections. In sparse, bursting cultures
+# it too falls with the spikes. There, go by ``correlogram_asymmetry``, which the summary has after
+# `infer_connectivity` or `detect_synapses`.
 #
 # From files, ``spikising batch`` does all of this in one command; see :doc:`/groups`.
