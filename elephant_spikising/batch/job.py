@@ -98,7 +98,7 @@ def _complete(
     if not results <= ready:
         with folder.storing(ready, job.overwrite) as draft:
             connectivity.save(draft / RESULT)
-            write_tables(connectivity, draft)
+            write_tables(connectivity, draft, all_pairs=True)
         ready |= results
     # Apart, so that a fit is not lost with its report.
     if REPORT in wanted - ready:

@@ -111,7 +111,3 @@ def _culture(seed: int, scale: float, duration: float) -> list[neo.SpikeTrain]:
         neo.SpikeTrain(train[np.diff(train, prepend=-1) > 1e-3], units="s", t_stop=duration)
         for train in trains
     ]
-
-
-if __name__ == "__main__":
-    print(spike_counts())

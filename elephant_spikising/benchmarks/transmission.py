@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import argparse
 import subprocess
 import sys
 import tempfile
@@ -323,12 +322,3 @@ def retina(data: Path) -> pd.DataFrame:
         sizes = zip(("under_10_ms", "to_30_ms", "over_30_ms"), table["transmission"], strict=True)
         rows.append({"pair": path.stem, **dict(sizes), "p_value": table["p_value"][0]})
     return pd.DataFrame(rows)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=transmission.__doc__)
-    parser.add_argument("part", nargs="?", default="all")
-    parser.add_argument("--data", type=Path)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--quick", action="store_true")
-    print(transmission(**vars(parser.parse_args())))

@@ -23,20 +23,23 @@ TABLES = (EDGES, PAIRS, COUPLINGS, UNITS)
 _FORMULA = re.compile('(^|[;\t\r\n])(?=[\\s"]*[=+\\-@\uff1d\uff0b\uff0d\uff20])')
 
 
-def write_tables(connectivity: Connectivity, folder: str | os.PathLike[str]) -> list[Path]:
+def write_tables(
+    connectivity: Connectivity, folder: str | os.PathLike[str], *, all_pairs: bool = False
+) -> list[Path]:
     """Write a result's tables as CSV files, replacing any of the same names.
 
     They are ``synaptic_edges.csv`` (if the result has synapses), ``effective_couplings.csv`` (if it
-    has a fit), ``units.csv``, and ``synaptic_pairs.csv``, which has every pair with its status. An
-    earlier result's table that this one lacks is removed. Text that a spreadsheet would run as a
-    formula, such as a unit named ``=1+1``, gets a leading apostrophe, which
-    `pandas.DataFrame.to_csv` does not add.
+    has a fit) and ``units.csv``. An earlier result's table that this one lacks is removed. Text
+    that a spreadsheet would run as a formula, such as a unit named ``=1+1``, gets a leading
+    apostrophe, which `pandas.DataFrame.to_csv` does not add.
 
     Parameters
     ----------
     connectivity : Connectivity
     folder : str or path-like
         Created if need be.
+    all_pairs : bool
+        Also write ``synaptic_pairs.csv``, which has every pair with its status.
 
     Returns
     -------
@@ -47,7 +50,8 @@ def write_tables(connectivity: Connectivity, folder: str | os.PathLike[str]) -> 
     tables = {EDGES: connectivity.edges()} if connectivity.synapses else {}
     tables |= {COUPLINGS: connectivity.couplings()} if connectivity.parameters else {}
     tables[UNITS] = connectivity.units()
-    tables |= {PAIRS: connectivity.edges(all_pairs=True)} if connectivity.synapses else {}
+    if all_pairs and connectivity.synapses:
+        tables[PAIRS] = connectivity.edges(all_pairs=True)
     folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     # No table is replaced until all are on disk, so a full disk leaves the earlier set.
@@ -73,9 +77,9 @@ def _as_csv(table: pd.DataFrame) -> bytes:
     words = table.select_dtypes(exclude=["number", "bool"])
     safe = table.copy(deep=False)
     for name in words:
-        safe[name] = words[name].astype(object).map(_as_text)
+        safe[name] = words[name].astype(object).map(as_cell)
     # With both characters as the line's end, a cell that holds either is quoted.
-    headings = [_as_text(name) for name in table]
+    headings = [as_cell(name) for name in table]
     text = safe.to_csv(index=False, header=headings, float_format="%.6g", lineterminator="\r\n")
     # Excel reads UTF-8 only after a byte-order mark, which trips some other readers.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
@@ -89,5 +93,5 @@ def _lists_pairs(path: Path) -> bool:
         return file.read(14) == "source,target,"
 
 
-def _as_text(cell: Any) -> Any:
+def as_cell(cell: Any) -> Any:
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell

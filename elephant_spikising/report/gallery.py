@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.spikes import Array
-from ..io.export import _as_text
+from ..io.export import as_cell
 from ..plotting._counts import SearchedSpikes
 from ..result.connectivity import Connectivity, synapses_of
 from ..result.marks import fingerprint
@@ -59,7 +59,7 @@ def gallery(connectivity: Connectivity, spiketrains: Any) -> dict[str, Any] | No
 
     # As text, since a script's numbers cannot hold every integer.
     names = [str(unit).encode(errors="backslashreplace").decode() for unit in ids]
-    units: list[dict[str, Any]] = [{"name": x, "cell": _as_text(x)} for x in names]
+    units: list[dict[str, Any]] = [{"name": x, "cell": as_cell(x)} for x in names]
     note = _add_autocorrelograms(units, connectivity, spiketrains) if pairs else ""
     head = {
         "recording": fingerprint(ids, connectivity.spike_counts),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ..core.findings import counted
@@ -17,10 +19,9 @@ _NAMES = {"python": "Python", "neo": "Neo", "numba": "Numba", "numpy": "NumPy", 
 _FLAGS = {
     "double_counting": "likely sorting artefacts",
     "split_burst": "likely sorting artefacts",
-    "duplicate": "likely duplicates of one unit",
+    "double_detection": "likely sorting artefacts",
+    "shifted_duplicate": "likely sorting artefacts",
     "fixed_sequence": "likely responses to shared events in a fixed order",
-    "shared_events": "likely responses to shared events",
-    "mains_hum": "likely mains interference",
 }
 
 
@@ -74,6 +75,13 @@ def _couplings(connectivity: Connectivity) -> list[str]:
             "To allow for shared input, each unit's field also followed the population's recent "
             "activity and slow drift."
         )
+    if any(finding.kind == "errors_widened" for finding in diagnostics.findings):
+        sentences.append("Standard errors were widened to match the scatter of the couplings.")
+    if settings.get("field_variance"):
+        sentences.append("The mean field was corrected for the variance of the local field.")
+    if connectivity.parameters.lifetime is not None:
+        median = np.nanmedian(connectivity.parameters.lifetime.rescale("ms").magnitude)
+        sentences.append(f"States persisted, with a median lifetime of {median:.3g} ms.")
     if covariates := settings["covariates"]:
         sentences.append(f"The fields included {len(covariates)} covariate terms.")
     scores = diagnostics.selection.scores if diagnostics.selection else ()
@@ -124,7 +132,7 @@ def _synapses(connectivity: Connectivity) -> list[str]:
 def _prior_knowledge(connectivity: Connectivity) -> list[str]:
     settings, sentences = connectivity.diagnostics.settings, []
     if names := settings.get("synapse_covariate_names"):
-        listed = ", ".join(dict.fromkeys(map(str, names)))
+        listed = ", ".join(dict.fromkeys(re.sub(r", \d+ ms after$", "", str(x)) for x in names))
         sentences.append(f"The test for synapses allowed for covariates ({listed}).")
     if settings.get("cell_types") is not None:
         sentences.append("Cell types were supplied, as prior probabilities of being excitatory.")

@@ -12,7 +12,8 @@ from tests.examples import EXCITER, FOLLOWER, five_units
 
 def test_tables_hold_the_result_under_names_that_say_what_they_are(tmp_path):
     result = five_units()[1]
-    paths = es.write_tables(result, tmp_path / "new")
+    paths = es.write_tables(result, tmp_path / "new", all_pairs=True)
+    assert es.write_tables(result, tmp_path) == [tmp_path / path.name for path in paths[:3]]
     names = ["synaptic_edges", "effective_couplings", "units", "synaptic_pairs"]
     assert [path.stem for path in paths] == names
     tables = result.edges(), result.couplings(), result.units(), result.edges(all_pairs=True)

@@ -132,7 +132,7 @@ def test_without_a_fit_the_synapses_are_the_same_and_couplings_name_their_remedy
     alone.save(tmp_path / "result.npz")
     assert es.load_connectivity(tmp_path / "result.npz") == alone
     written = [x.name for x in es.write_tables(alone, tmp_path)]
-    assert written[:2] == ["synaptic_edges.csv", "units.csv"]
+    assert written == ["synaptic_edges.csv", "units.csv"]
 
 
 def test_a_second_search_without_a_fit_describes_its_own_epochs():
