@@ -276,6 +276,10 @@ def _weigh(
                     if mass[b, t, sign] > 1e-4 * totals[b, kind]:
                         part = mass[b, t, sign] * share
                         height = score[family, cell[b, t], sign] * errors[b, t] / roots[t]
+                        # The table's first row also stands for all that is less sensitive.
+                        below = log_information[b, t] + log_gains[t]
+                        if below < 0:
+                            height *= np.exp(below)
                         templates[side, sign, t] += part
                         heights[side, sign, t] += part * height
                         cells[kind, cell[b, t]] += part * multiplicity[side]

@@ -140,6 +140,9 @@ class Network:
         templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
         curves = self.curves[rows] - self.expected[rows]
         log_heights = np.log(4 * self.levels[rows]) / 2
+        # Where counts are hidden or in doubt, the prior alone sets a height. Left unbounded, each
+        # side's would add to the doubt on the other, and the two would run away.
+        most = 2 * np.ptp(self.curves[rows], axis=1, keepdims=True)
         for sides in (self.leading[rows], 1 - self.leading[rows]):
             opposite = (self.kernels[rows, 1 - sides] + self.bumps[rows, 1 - sides])[:, ::-1]
             echoes = facing(self._echoes(rows, 1 - sides), sides)
@@ -161,8 +164,8 @@ class Network:
             self.log_factors[rows, sides], self.kinds[rows, sides] = found.log_factors, found.kinds
             self.baseline_weights[rows, sides] = found.baselines
             heights = found.heights.sum(axis=1)
-            self.kernels[rows, sides] = heights[:, :n] @ shapes.templates[:n]
-            self.bumps[rows, sides] = heights[:, n:] @ shapes.templates[n:]
+            self.kernels[rows, sides] = (heights[:, :n] @ shapes.templates[:n]).clip(-most, most)
+            self.bumps[rows, sides] = (heights[:, n:] @ shapes.templates[n:]).clip(-most, most)
             templates += np.tensordot(weights[rows].astype(np.float32), found.templates, 1).T
             if self.describes:
                 self._describe(rows, sides, found)

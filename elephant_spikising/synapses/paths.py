@@ -48,7 +48,10 @@ def driven_counts(
     mean = counts.mean(axis=1, keepdims=True).clip(1e-3)
     driven = np.vstack([predicted.real, -predicted.imag]).T @ np.vstack([cosines, sines])
     driven += mean
-    return np.maximum(driven, mean / 10, out=driven)
+    np.maximum(driven, mean / 10, out=driven)
+    # Units that are seldom active at the same time have few coincidences for a drive to place.
+    driven *= np.minimum(2 * mean / driven.mean(axis=1, keepdims=True), 1)
+    return driven
 
 
 def _leading(matrix: Array) -> tuple[Array, Array]:

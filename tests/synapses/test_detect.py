@@ -300,3 +300,11 @@ def test_a_silent_trough_between_two_units_is_inhibition():
     silenced = np.searchsorted(source, target - 1.5e-3) > np.searchsorted(source, target - 6e-3)
     edges = analyse(as_neo([source, target[~silenced]])).edges()
     assert edges[["source", "target", "sign"]].to_numpy().tolist() == [[0, 1, -1]]
+
+
+def test_units_that_are_never_active_together_show_nothing():
+    found = detect([neo.SpikeTrain(times, 600, "s") for times in unconnected_trains(7)])
+    empty = found.pair_counts.sum(axis=1) == 0
+    assert empty.sum() > 5
+    upper = np.triu_indices(40, 1)
+    assert np.fmax(found.log_odds_matrix, found.log_odds_matrix.T)[upper][empty].max() < -2
