@@ -75,7 +75,8 @@ def ticks(axis):
     return [text.get_text() for text in axis.get_ticklabels()]
 
 
-@pytest.mark.parametrize("name", plotting.__all__)
+# plot_groups draws a table of recordings, and is tested with their comparison.
+@pytest.mark.parametrize("name", [name for name in plotting.__all__ if name != "plot_groups"])
 def test_plot_draws_on_its_axes_says_what_it_shows_and_keeps_labels_as_text(name, arguments, ax):
     settings, figures = dict(mpl.rcParams), pyplot.get_fignums()
     assert getattr(plotting, name)(*arguments[name], ax=ax) is ax
