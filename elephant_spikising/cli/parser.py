@@ -13,7 +13,7 @@ READ_OPTIONS = (
     *("labels", "unit_ids", "well", "t_start", "t_stop"),
     *("time_unit", "sampling_rate", "columns", "decimal", "max_bytes"),
 )
-ANALYSIS_OPTIONS = ("fdr", "bin_size", "shared_input", "epochs", "n_jobs", "max_bins")
+ANALYSIS_OPTIONS = ("fdr", "bin_size", "shared_input", "persistent", "epochs", "n_jobs", "max_bins")
 GROUP_OPTIONS = ("metadata", "compare", "subject", "within")
 
 _PATH = "a Phy or Kilosort folder, NWB, an Axion spike list, MEA HDF5, a table, ..."
@@ -147,6 +147,12 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         "--shared-input",
         action=argparse.BooleanOptionalAction,
         help="whether couplings allow for population activity (default: chosen from the data)",
+    )
+    add(
+        "--persistent",
+        action="store_true",
+        default=None,
+        help="let states outlast a bin, so that couplings hardly depend on its size; slower",
     )
     add("--max-bins", type=values.count, metavar="N", help="the most time steps (default: 2e7)")
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,12 +20,19 @@ _OPTIONS = {
     "error_model": "numpy",
     # What vectorised sums need, without the flags that assume away NaN and infinity.
     "fastmath": {"reassoc", "contract", "nsz"},
+    # Each wrapper that is left out shortens the first run.
+    "no_cfunc_wrapper": True,
 }
 
 
 def inlined(function: Function) -> Function:
     """Arithmetic on single values, compiled into the loops that call it so that they vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """A part of some kernels, compiled and cached with them. To Python it is a plain function."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:

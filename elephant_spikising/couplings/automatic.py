@@ -33,6 +33,11 @@ _PRIORS = tuple(DalePrior(l1_penalty=l1) for l1 in (0.5, 2.0, 8.0))
 _BUDGET, _LEAST_TIME = 16_000, 100.0
 # Stopping two standard errors short costs a unit about two nats, far less than settings differ by.
 _QUICK = NewtonSolver(tolerance=2.0, max_iterations=15)
+# With more units, even coarse bins are dear: once one predicts clearly worse, no coarser is tried.
+_MANY_UNITS = 50
+# A tolerance is for all of a unit's couplings together. This leaves each of many under 0.03
+# standard errors short, in the root mean square.
+_FOR_MANY = NewtonSolver(tolerance=0.2)
 # Under shared input, free emissions turn each state into a slow trace of the population, and the
 # couplings into its echo. They predict better, but settle slowly, in one of several optima.
 _FIRM = EmissionPrior(spike_fraction=1)
@@ -86,14 +91,17 @@ def choose_settings(
     if settings.shared_input and "emission_prior" not in given:
         settings = replace(settings, emission_prior=_FIRM)
 
-    scorer = _Scorer(threads, executor)
+    scorer, many = _Scorer(threads, executor), recording.spikes.n_units > _MANY_UNITS
     try:
         fold = _quick_fold(recording, covariates, options.get("bin_size", [settings.bin_size]))
         waiting, why = list(options), {}
         while waiting:
             name = waiting.pop(0)
-            rows = scorer.rows(fold, settings, name, options[name])
-            best = _winner(name, options[name], rows)
+            in_turn = many and name == "bin_size"
+            rows = scorer.rows(fold, settings, name, options[name][: 2 if in_turn else None])
+            while len(rows) < len(options[name]) and _beats(rows[-1], rows[-2], -_CLEAR):
+                rows = scorer.rows(fold, settings, name, options[name][: len(rows) + 1])
+            best = _winner(name, options[name][: len(rows)], rows)
             settings = replace(settings, **{name: options[name][best]})
             why[name] = _reason(name, rows, best, fold)
             if name == "shared_input" and not settings.shared_input:
@@ -113,6 +121,8 @@ def choose_settings(
         reasons.append(
             "With shared input, a firm prior keeps the emissions near their start values."
         )
+    if many and "solver" not in given:
+        settings = replace(settings, solver=_FOR_MANY)
     check_fit(recording, settings, max_bins)
     return settings, Selection(tuple(reasons), tuple(scorer.known.values()))
 

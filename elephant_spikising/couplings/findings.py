@@ -35,6 +35,7 @@ def about_the_model(
     return [
         *catalogue.SILENT_IN_BINS.about(recording.ids_of(lost)),
         *[catalogue.EMISSIONS_RESTRAINED(prior=problem.emission_prior)] * restrained,
+        *[catalogue.OVERCORRECTED()] * bool(settings.persistent and settings.field_variance),
         *catalogue.IDLE_STATES.about(recording.ids_of(idle & problem.learns("inactive_rate"))),
         *catalogue.EXTREME_COUPLINGS.about(recording.ids_of(extreme), limit=_EXTREME),
     ]

@@ -111,7 +111,7 @@ class Bins:
         starts = range(0, self.n_bins, length)[self.stride // 2 :: self.stride]
         return [slice(at, min(at + length, self.n_bins)) for at in starts]
 
-    @property
+    @cached_property
     def visited_counts(self) -> Array:
         """Each unit's spikes in `blocks`."""
         edges = [(span.start, span.stop) for span in self.blocks]

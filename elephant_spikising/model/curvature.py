@@ -82,7 +82,7 @@ def input_moments(
     np.abs(weights, out=weights)
     if fields.gain is not None:
         weights *= np.square(fields.gain)
-    scaled = np.empty((len(inputs) + 1, inputs.shape[1]), inputs.dtype)
+    scaled = np.empty((len(inputs) + 1, inputs.shape[1]), inputs.dtype, order="F")
     second = weights @ np.square(inputs, out=scaled[:-1]).T
     weigh_departures(second, weights, squared(fields.departures, inputs))
     share = (1 / np.maximum(block.bins.counts[units], 1)).astype(inputs.dtype)

@@ -136,8 +136,8 @@ class _Terms:
         own = self._departures._replace(runs=runs, values=values)
         parts = self._couplings, self._gain, self._bend, self._of_last, self._of_lifetime
         couplings, gain, bend, of_last, of_lifetime = (each[row] for each in parts)
-        chain = of_last, of_lifetime, of_field
-        return _slopes(self._inputs, own, couplings, gain, bend, *chain, factors)
+        chain, count = (of_last, of_lifetime, of_field), np.count_nonzero(factors)
+        return _slopes(self._inputs, own, couplings, gain, bend, *chain, factors, count)
 
 
 @kernel
@@ -163,6 +163,7 @@ def _slopes(
     of_lifetime: Array,
     of_field: Array,
     factors: Array,
+    n_chosen: int,
 ) -> Array:
     """The slopes of one unit's log-odds, before the bin's spikes."""
     real, (n_bins, n_inputs), n_own = inputs.dtype.type, inputs.shape, len(of_field)
@@ -173,7 +174,7 @@ def _slopes(
         for t in range(np.uint64(own.runs[k, 3])):
             extra[column, first + t] = own.values[at + t] * own.factors[column]
         at += np.uint64(own.runs[k, 3])
-    slopes = np.empty((np.count_nonzero(factors), n_inputs + n_own + persists), real)
+    slopes = np.empty((n_chosen, n_inputs + n_own + persists), real)
     now, count = np.zeros(slopes.shape[1], real), 0
     of_shared, of_own = now[own.first_input :], now[n_inputs:]
     for t in range(n_bins):

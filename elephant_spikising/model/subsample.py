@@ -26,8 +26,9 @@ from .transitions import PROBIT
 
 # Each unit gets this many silent bins for each of its spikes, and this many for each input.
 _PER_SPIKE, _PER_INPUT = 2.0, 40.0
-# A sample pays if it is under this share of the bins, and is not drawn if it has more than so many.
-_SMALL_SHARE, _MOST_BINS = 0.15, 8e6
+# A sample pays if it is under this share of the bins, and there are so many unit-bins. It is not
+# drawn if it would hold more than the last number.
+_SMALL_SHARE, _FEWEST_CELLS, _MOST_BINS = 0.15, 2e5, 8e6
 
 
 class Sample(NamedTuple):
@@ -43,15 +44,17 @@ class Sample(NamedTuple):
 def is_worth_sampling(bins: Bins) -> bool:
     n_bins, n_inputs = bins.n_bins / bins.stride, bins.n_units + bins.covariates.shape[1]
     sizes = np.minimum((1 + _PER_SPIKE) * bins.visited_counts + _PER_INPUT * n_inputs, n_bins)
-    return bool(sizes.mean() < _SMALL_SHARE * n_bins and sizes.sum() < _MOST_BINS)
+    pays = sizes.mean() < _SMALL_SHARE * n_bins and n_bins * bins.n_units > _FEWEST_CELLS
+    return bool(pays and sizes.sum() < _MOST_BINS)
 
 
 def draw_sample(block: Block, fields: Fields, chances: Array) -> Sample:
     """Prefer the bins in which a spike was likely, by `chances`, or a slow source was active."""
     bins, span = block.bins, block.span
     rarity = (bins.n_bins / bins.n_units / np.maximum(bins.counts, 1)).astype(bins.dtype)
-    leverage = 1 + rarity @ block.history[:, :-1]
-    extra = _PER_INPUT * len(block.inputs) * len(leverage) * bins.stride / bins.n_bins
+    leverage = 1 + block.history[:-1] @ rarity
+    n_inputs = bins.n_units + bins.covariates.shape[1]
+    extra = _PER_INPUT * n_inputs * len(leverage) * bins.stride / bins.n_bins
     spikes = bins.placement.offsets, bins.placement.bin, span.start
     offsets, chosen, weight = _choose(*spikes, chances, leverage, extra)
     own = _departures_at(fields.departures, offsets, chosen, len(leverage))
@@ -70,8 +73,8 @@ def evaluate_sample(
     def sums(block: Block) -> list[Array]:
         sample, duration = samples[block.span.start], float(len(block.follows))
         rows, follows = (sample.offsets, units), block.follows[sample.bin]
-        inputs = _gather(block.history, bins.covariates[block.span], *rows, sample.bin)
-        network = (*rows, inputs, sample.bin, sample.departures, first, weights, spread)
+        inputs = block.history, bins.covariates[block.span], sample.departures
+        network = (*rows, sample.bin, *inputs, first, weights, spread)
         drive, gain = _drive(*network, local_field, start, follows)
         field, baseline = sampled_field(sample.segments, *rows, duration, model.emission)
         value, m, residuals = mix_sample(*rows, drive, field, follows, sample.weight)
@@ -137,31 +140,12 @@ def _departures_at(found: Departures, offsets: Array, chosen: Array, n_bins: int
 
 
 @kernel
-def _gather(
-    history: Array, covariates: Array, offsets: Array, units: Array, chosen: Array
-) -> Array:
-    """``[bin, input]``, filled in only where one of these units needs it."""
-    (n_bins, n_covariates), n_units = covariates.shape, len(history)
-    inputs = np.empty((n_bins, n_units + n_covariates), history.dtype)
-    needed = np.zeros(n_bins, np.bool_)
-    for unit in units:
-        for row in range(offsets[unit], offsets[unit + 1]):
-            needed[chosen[row]] = True
-    for t in range(n_bins):
-        if needed[t]:
-            for j in range(n_units):
-                inputs[t, j] = history[j, t]
-            for j in range(n_covariates):
-                inputs[t, n_units + j] = covariates[t, j]
-    return inputs
-
-
-@kernel
 def _drive(
     offsets: Array,
     units: Array,
-    inputs: Array,
     chosen: Array,
+    m: Array,
+    covariates: Array,
     own: Array,
     first: int,
     weights: Array,
@@ -171,18 +155,19 @@ def _drive(
     follows: Array,
 ) -> tuple[Array, Array]:
     """The drive in each sampled bin, and its ratio to eta."""
-    real = inputs.dtype.type
+    real = m.dtype.type
     drive, gain = np.zeros(len(chosen), real), np.zeros(len(chosen), real)
     for unit in units:
-        w, of_own = weights[unit], weights[unit, first:]
+        w, of_covariates, of_own = weights[unit], weights[unit, m.shape[1] :], weights[unit, first:]
         for row in range(np.uint64(offsets[unit]), np.uint64(offsets[unit + 1])):
             t, eta, v = chosen[row], local_field[unit], real(0)
-            for j in range(len(w)):
-                eta += w[j] * inputs[t, j]
+            for j in range(m.shape[1]):
+                term = w[j] * m[t, j]
+                eta, v = eta + term, v + term * (w[j] - term)
+            for j in range(covariates.shape[1]):
+                eta += of_covariates[j] * covariates[t, j]
             for j in range(own.shape[1]):
                 eta += of_own[j] * own[row, j]
-            for j in range(len(weights) if spread else 0):
-                v += w[j] * w[j] * inputs[t, j] * (real(1) - inputs[t, j])
             gain[row] = real(1) / np.sqrt(real(1) + real(spread) * v)
             drive[row] = eta * gain[row] if follows[row] else start[unit]
     return drive, gain
@@ -192,8 +177,9 @@ def _drive(
 def _weigh(
     offsets: Array,
     units: Array,
-    inputs: Array,
     chosen: Array,
+    m: Array,
+    covariates: Array,
     own: Array,
     first: int,
     weights: Array,
@@ -202,16 +188,17 @@ def _weigh(
     bend: Array,
 ) -> Array:
     """``[unit, input]``: the slopes in the weights, given those in eta."""
-    real = inputs.dtype.type
-    slopes = np.zeros((len(units), inputs.shape[1]), real)
+    real = m.dtype.type
+    slopes = np.zeros((len(units), weights.shape[1]), real)
     for k, unit in enumerate(units):
-        w, sums, of_own = weights[unit], slopes[k], slopes[k, first:]
+        w, sums = weights[unit], slopes[k]
+        of_covariates, of_own = sums[m.shape[1] :], sums[first:]
         for row in range(np.uint64(offsets[unit]), np.uint64(offsets[unit + 1])):
             t, factor, curve = chosen[row], pull[row], real(spread) * pull[row] * bend[row]
-            for j in range(len(w)):
-                sums[j] += factor * inputs[t, j]
+            for j in range(m.shape[1]):
+                sums[j] += m[t, j] * (factor - curve * w[j] * (real(1) - m[t, j]))
+            for j in range(covariates.shape[1]):
+                of_covariates[j] += factor * covariates[t, j]
             for j in range(own.shape[1]):
                 of_own[j] += factor * own[row, j]
-            for j in range(len(weights) if spread else 0):
-                sums[j] -= curve * w[j] * inputs[t, j] * (real(1) - inputs[t, j])
     return slopes

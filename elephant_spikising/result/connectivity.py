@@ -246,8 +246,8 @@ class Connectivity(ComparedByValue):
             Dale score, field and emission parameters (NaN if untested or not fitted); and in
             ``flags`` the kinds of the findings that name it. With synapses, also
             ``excitatory_probability`` and the numbers of called edges, ``n_outgoing`` and
-            ``n_incoming``. After `curate`, also ``automatic_type``. If any unit has the
-            annotation ``unit_name``, that follows the id.
+            ``n_incoming``. After `curate`, also ``automatic_type``. If states persist, also
+            ``lifetime_ms``. If any unit has the annotation ``unit_name``, that follows the id.
         """
         import pandas as pd
 
@@ -256,6 +256,9 @@ class Connectivity(ComparedByValue):
             rates = fit.active_rate.magnitude, fit.inactive_rate.magnitude
             times = 1e3 * fit.recovery_time.magnitude, 1e3 * fit.refractory_period.magnitude
             values = np.array([self.dale_score, fit.local_field, *rates, *times])
+        fitted = dict(zip(_FITTED, np.where(self.tested, values, np.nan), strict=True))
+        if fit and fit.lifetime is not None:
+            fitted["lifetime_ms"] = np.where(self.tested, 1e3 * fit.lifetime.magnitude, np.nan)
         synaptic: dict[str, Any] = {"type": "undetermined"}
         if synapses := self.synapses:
             synaptic = {
@@ -280,7 +283,7 @@ class Connectivity(ComparedByValue):
                 "rate_hz": self.spike_counts / float(self.duration),
                 "tested": self.tested,
                 **synaptic,
-                **dict(zip(_FITTED, np.where(self.tested, values, np.nan), strict=True)),
+                **fitted,
                 "flags": [", ".join(kinds) for kinds in flags],
             }
         )

@@ -102,8 +102,12 @@ def coupling_measures(couplings: Any, n_units: int) -> dict[str, float]:
 
 
 def _rms(couplings: Array, errors: Array) -> float:
-    """The root mean square, less what noise adds. A coupling that is held at 0 has no noise."""
-    return math.sqrt(max(np.mean(couplings**2 - errors**2 * (couplings != 0)), 0))
+    """The root mean square, less what noise adds. A coupling that is held at 0 has no noise.
+
+    Pairs weigh as their precisions, or the few spikes of the quietest units would decide it.
+    """
+    squares = couplings**2 - errors**2 * (couplings != 0)
+    return math.sqrt(max(np.average(squares, weights=errors**-2), 0))
 
 
 def synapse_measures(synapses: Synapses) -> dict[str, float]:

@@ -150,7 +150,7 @@ def add_synapses(
     """`detect_synapses` for a recording in the result's order. It gives no warning."""
     synapses, found = _find_synapses(recording, screening, search, threads)
     diagnostics = connectivity.diagnostics
-    earlier = (diagnostics.settings.get(x) for x in ("covariate_names", "synapse_covariate_names"))
+    earlier = (diagnostics.settings.get(x) for x in ("covariates", "synapse_covariate_names"))
     if any(earlier) and not search.covariates.names:
         found.append(catalogue.COVARIATES_UNUSED())
     outdated = _RENEWED if connectivity.synapses else ()

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from elephant_spikising.model.recursion import join_lanes, run_lanes
+from elephant_spikising.model.recursion import Network, filter_states
 
 
 def check(couplings, bias, field, follows, previous, dtype, error):
@@ -13,11 +13,9 @@ def check(couplings, bias, field, follows, previous, dtype, error):
         eta[:, t] += follows[t] * couplings @ m[-1]
         m.append(expit(eta[:, t] + field[:, t]))
     arrays = [each.astype(dtype) for each in (couplings, bias, field, follows)]
-    states = np.full((len(previous), len(m)), np.nan, dtype)
-    run_lanes(*arrays, states)
-    states[:, 0] = previous
-    join_lanes(*arrays, states)
-    assert_allclose(states, np.transpose(m), atol=error)
+    states = np.full((len(m), len(previous)), np.nan, dtype)
+    filter_states(Network(arrays[0], arrays[0][:0], None), *arrays[1:], lambda: previous, states)
+    assert_allclose(states, m, atol=error)
     assert_allclose(arrays[1], eta, atol=10 * error)
     return np.transpose(m)
 

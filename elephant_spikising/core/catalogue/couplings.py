@@ -41,6 +41,12 @@ EXTREME_COUPLINGS = Notice(
     "trace of shared input in a source that is seldom active.",
     "Do not interpret them. An l2_penalty in the prior removes them.",
 )
+OVERCORRECTED = Notice(
+    "inflated_couplings",
+    "With persistent states, field_variance overstates the couplings: by 10 to 35% on data from "
+    "the model, in bins of 1 or 2 ms.",
+    "Use persistent=True alone.",
+)
 INFLATED_COUPLINGS = Notice(
     "inflated_couplings",
     "The spikes leave {share:.0%} of the latent states' variance unknown. The forward-backward "

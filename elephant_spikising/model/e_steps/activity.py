@@ -14,7 +14,7 @@ from ...core.spikes import Array
 from ...core.threads import SERIAL, Threads
 from ..binning import Bins
 from ..likelihood import observation_field
-from ..recursion import join_lanes, join_wide_lanes, run_lanes, run_wide_lanes
+from ..recursion import Network, filter_states
 from ..shared_input import Departures, add_departures, departures, weigh_departures
 from ..state import Emission, Model
 from ..transitions import PROBIT, own_chains, shrink
@@ -38,12 +38,12 @@ class Fields(NamedTuple):
 
 
 class Block:
-    """Some consecutive bins of an E-step; the last axis of each array runs along them.
+    """Some consecutive bins of an E-step. The last axis of its properties runs along them.
 
     Attributes
     ----------
     history
-        m of the bin before the block, and then of its own.
+        ``[bin, unit]``: m of the bin before the block, and then of its own.
     follows
         1, or 0 where an epoch starts. The inputs of such a bin mean nothing.
     fields
@@ -61,22 +61,22 @@ class Block:
 
     @property
     def states(self) -> Array:
-        return self.history[:, 1:]
+        return self.history[1:].T
 
     @property
     def inputs(self) -> Array:
         """m of the bin before, then this bin's covariates."""
         if self._inputs is None:
-            before, covariates = self.history[:, :-1], self.bins.covariates[self.span]
-            self._inputs = np.vstack([before, covariates.T]) if covariates.size else before
+            before, covariates = self.history[:-1], self.bins.covariates[self.span]
+            self._inputs = (np.hstack([before, covariates]) if covariates.size else before).T
         return self._inputs
 
     @property
     def variances(self) -> Array:
         """Those of the states of the bin before; 0 where there is none."""
         if self._variances is None:
-            self._variances = 1 - self.history[:, :-1]
-            self._variances *= self.history[:, :-1]
+            self._variances = 1 - self.history[:-1].T
+            self._variances *= self.history[:-1].T
             self._variances[:, self.bins.first[self.span]] = 0
         return self._variances
 
@@ -111,11 +111,6 @@ class Activity:
     field_variance: bool = False
     # Whether a bin's fields hold nothing of later bins, and so follow from the stored states alone.
     is_causal: ClassVar[bool] = True
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether a state's log-odds are linear in its inputs, as in the paper."""
-        return not self.field_variance and self.model.lifetime is None
 
     def map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
         """Apply a function to every block, in order."""
@@ -187,7 +182,7 @@ class Activity:
         def work(index: int) -> Result:
             try:
                 block = self._filter(spans[index], ends[index].result, stored[index])
-                ends[index + 1].set_result(block.history[:, -1].copy())
+                ends[index + 1].set_result(block.history[-1].copy())
             except BaseException as error:
                 if not ends[index + 1].done():
                     ends[index + 1].set_exception(error)
@@ -198,50 +193,31 @@ class Activity:
         self.stored = stored
 
     def _recall(self, span: slice, stored: Array) -> Block:
-        kept_whole = stored.shape[1] > 1
+        kept_whole = len(stored) > 1
         if kept_whole:
             return Block(self.bins, span, stored)
-        return self._filter(span, lambda: stored[:, 0], stored)
+        return self._filter(span, lambda: stored[0], stored)
 
     def _filter(self, span: slice, previous: Callable[[], Array], stored: Array) -> Block:
         """Work out a block, and keep as much of it as `stored` holds."""
-        bins, fields = self.bins, self.own_fields(span)
-        shape = bins.n_units, span.stop - span.start + 1
+        bins, model, fields = self.bins, self.model, self.own_fields(span)
+        shape = span.stop - span.start + 1, bins.n_units
         history = stored if stored.shape == shape else np.empty(shape, bins.dtype)
-        block = Block(bins, span, history)
-        recursion = self._in_lanes if self.is_plain else self._in_wide_lanes
-        block.fields = recursion(block, fields, previous)
-        stored[:, 0] = history[:, 0]
+        block, couplings = Block(bins, span, history), model.couplings.astype(bins.dtype, order="C")
+        squares = PROBIT * couplings[: model.n_units * self.field_variance] ** 2
+        keep = None if model.lifetime is None else model.keep.astype(bins.dtype)
+        given = fields.drive, fields.observation, block.follows
+        gain = filter_states(Network(couplings, squares, keep), *given, previous, history)
+        stored[0], units = history[0], np.arange(model.n_units)
+        block.fields = _with_persistence(fields._replace(gain=gain), block, model, units)
         return block
-
-    def _in_lanes(self, block: Block, fields: Fields, previous: Callable[[], Array]) -> Fields:
-        couplings = np.ascontiguousarray(self.model.couplings, dtype=self.bins.dtype)
-        arrays = couplings, fields.mean_field, fields.observation, block.follows, block.history
-        run_lanes(*arrays)
-        block.history[:, 0] = previous()
-        join_lanes(*arrays)
-        return fields
-
-    def _in_wide_lanes(self, block: Block, fields: Fields, previous: Callable[[], Array]) -> Fields:
-        model, dtype = self.model, self.bins.dtype
-        squares = PROBIT * model.couplings[: model.n_units * self.field_variance] ** 2
-        parts = model.couplings, squares, model.keep
-        network = tuple(np.ascontiguousarray(each, dtype) for each in parts)
-        drive, gain = np.empty((2, *fields.drive.shape), dtype)
-        arrays = (fields.drive, fields.observation, block.follows), (drive, gain, block.history)
-        run_wide_lanes(network, *arrays)
-        block.history[:, 0] = previous()
-        join_wide_lanes(network, *arrays)
-        fields = fields._replace(mean_field=drive, drive=drive)
-        fields = fields._replace(gain=gain if self.field_variance else None)
-        return _with_persistence(fields, block, model, np.arange(model.n_units))
 
 
 def _with_persistence(fields: Fields, block: Block, model: Model, units: Array) -> Fields:
     """Given its drive, a unit whose states persist is a hidden Markov chain of its own."""
     if model.lifetime is None:
         return fields
-    chain = block.follows, model.keep[units].astype(block.bins.dtype), block.history[units, 0]
+    chain = block.follows, model.keep[units].astype(block.bins.dtype), block.history[0, units]
     mean_field, before = own_chains(fields.drive, fields.observation, *chain)
     return fields._replace(mean_field=mean_field, before=before)
 
@@ -251,7 +227,7 @@ def _reserve(bins: Bins) -> list[Array]:
     sizes = bins.n_units * np.array([span.stop - span.start + 1 for span in bins.blocks])
     sizes[sizes.cumsum() * bins.dtype.itemsize > CACHE_BYTES] = bins.n_units
     parts = np.split(np.empty(sizes.sum(), bins.dtype), sizes.cumsum()[:-1])
-    return [part.reshape(bins.n_units, -1) for part in parts]
+    return [part.reshape(-1, bins.n_units) for part in parts]
 
 
 def typical_field(bins: Bins, emission: Emission) -> Array:

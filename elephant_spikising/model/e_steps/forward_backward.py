@@ -81,7 +81,7 @@ def _propagate(bins: Bins, model: Model, threads: Threads) -> Activity:
     couplings = np.ascontiguousarray(model.couplings, dtype=bins.dtype)
     for block, fields in reversed(blocks):
         assert fields.gain is not None
-        given = fields.drive, fields.gain, fields.observation, block.history
+        given = fields.drive, fields.gain, fields.observation, block.history.T
         react(couplings, given, block.follows, reaction[block.span.start : block.span.stop + 1])
     log_odds = np.concatenate([(fields.drive + fields.observation).T for _, fields in blocks])
     stored, smoothed = [block.history for block, _ in blocks], expit(log_odds + reaction[1:])
@@ -129,5 +129,5 @@ def _solve(bins: Bins, model: Model, threads: Threads) -> Activity:
         if not unsettled[:-1].any():
             break
     states = np.roll(states, 1, axis=0).astype(bins.dtype)
-    stored = [states[span.start : span.stop + 1].T for span in bins.blocks]
+    stored = [states[span.start : span.stop + 1] for span in bins.blocks]
     return _Reacting(bins, model, stored, not unsettled[:-1].any(), reaction=reaction)

@@ -29,9 +29,11 @@ _ENOUGH_IF_CHEAP = 0.1
 _FEW = 0.1
 # Within this many standard errors, a fit is close.
 _CLOSE = 1.0
-# Types are set free within this many. Any further out, the path that a fit happened to take would
-# decide those of the sources whose couplings nearly cancel.
+# Types are set free when a step should end within this many. Any further out, the path that a fit
+# happened to take would decide those of the sources whose couplings nearly cancel.
 _TYPES_FREE = 0.15
+# Types and steps then settle on each other for this many rounds, which cost no pass over the bins.
+_TYPE_ROUNDS = 4
 # The last step of an M-step is taken unchecked if it changes no parameter by more than this.
 _SAFE = 0.2
 # The rounding error of a unit's log-likelihood, per spike, as a multiple of the precision.
@@ -43,8 +45,8 @@ _RUNAWAYS = 3
 _PATIENCE = 30
 # A long recording is first fitted on one block in each of these many, if that leaves enough.
 _STRIDES, _FEWEST_BLOCKS = (16, 4), 8
-# Such a fit ends this many standard errors short, which is less than its own noise; or after
-# this many iterations.
+# Such a fit ends when all but a few units are this many standard errors short, which is less than
+# its own noise; or after this many iterations.
 _ROUGH, _ROUGH_ITERATIONS = 3.0, 12
 
 
@@ -124,7 +126,7 @@ def _rough_start(surface: Surface, start: Model, e_step: EStep) -> Model:
         m_step = _NewtonStep(surface, _ROUGH, free_at=-np.inf)
         iterates = run_em(model, m_step, e_step, surface.problem.prior)
         for iterate in islice(iterates, _ROUGH_ITERATIONS):
-            if iterate.diverging or iterate.distance.max() <= _ROUGH:
+            if iterate.diverging or np.quantile(iterate.distance, 1 - _FEW) <= _ROUGH:
                 break
         if iterate.diverging:
             surface.forget()
@@ -136,7 +138,7 @@ def _rough_start(surface: Surface, start: Model, e_step: EStep) -> Model:
 
 
 class _NewtonStep(MStep):
-    """Types wait at their prior until no unit has more than `free_at` standard errors to go."""
+    """Types wait at their prior until a step should end within `free_at` standard errors."""
 
     def __init__(self, surface: Surface, tolerance: float, free_at: float) -> None:
         self.bins, self.threads, self._surface = surface.bins, surface.threads, surface
@@ -149,13 +151,16 @@ class _NewtonStep(MStep):
         surface, progress, everyone = self._surface, self._progress, np.arange(self.bins.n_units)
         waiting = self._free_at < np.inf
         stale = progress.curvature_is_stale()
-        point, objective = surface.follow(activity, types, stale, use_types=not waiting)
+        point, objective = surface.follow(activity, types, stale)
+        if waiting:
+            surface.retype(point, 0 * point.rows)
         steps, distance = surface.newton_steps(point, everyone)
-        if waiting and distance.max() <= self._free_at:
+        if waiting and progress.next_distance(distance) <= self._free_at:
             self._free_at, self._anderson = np.inf, Anderson()
             progress.start_again()
-            surface.free_types(point)
-            steps, distance = surface.newton_steps(point, everyone)
+            for _ in range(_TYPE_ROUNDS):
+                surface.retype(point, point.rows + steps)
+                steps, distance = surface.newton_steps(point, everyone)
         if progress.overshot(objective, distance):
             self._accepted = None
             return None
@@ -233,18 +238,25 @@ class _Progress:
         self.iteration, self._backtracking = 0, False
         # A move of this many standard errors changes a unit's rates by about a tenth.
         self._notable = np.maximum(0.1 * np.sqrt(counts), 1)
-        self._moved = np.inf
+        self._moved: Array | float = np.inf
         self.start_again()
 
     def start_again(self) -> None:
-        self._objective, self._remaining = -np.inf, np.inf
+        self._objective, self._remaining, self._shrinking = -np.inf, np.inf, 0.0
         self._best, self._best_iteration, self._runaways = np.inf, self.iteration, 0
 
     def curvature_is_stale(self) -> bool:
-        """Whether parameters have moved notably since this last said so."""
-        stale = self._moved > 1
+        """Whether, since this last said so, many units have moved far; or any, in a slow fit."""
+        slow = self._shrinking > 1 / 3 and np.max(self._moved) > 1
+        stale = bool(slow or np.mean(self._moved > 3) > _FEW)
         self._moved = 0 if stale else self._moved
         return stale
+
+    def next_distance(self, distance: Array) -> float:
+        """The longest after the next step, if the fit is close and goes on closing as it did."""
+        shrinking = np.linalg.norm(distance) / self._remaining
+        known = distance.max() < _CLOSE and np.isfinite(self._remaining)
+        return float(distance.max() * (min(shrinking, 1) if known else 1))
 
     def overshot(self, objective: float, distance: Array) -> bool:
         """Forward EM may lower the objective a little, so that alone is no sign."""
@@ -259,8 +271,10 @@ class _Progress:
 
     def accept(self, objective: float, distance: Array) -> None:
         self.iteration, self._backtracking = self.iteration + 1, False
-        self._objective, self._remaining = objective, float(np.linalg.norm(distance)) + 1e-100
-        self._moved += np.max(distance / self._notable)
+        remaining = float(np.linalg.norm(distance)) + 1e-100
+        self._shrinking = remaining / self._remaining
+        self._objective, self._remaining = objective, remaining
+        self._moved += distance / self._notable
         if self._remaining < self._best / 2:
             self._best, self._best_iteration = self._remaining, self.iteration
 

@@ -21,6 +21,9 @@ from .proximal import bfgs_update, newton_step
 
 # How many of a unit's past steps correct its curvature.
 _MEMORY = 12
+# They make this share of it. Steps that disagree can otherwise flatten a ridge almost wholly, and
+# send the next step far along it.
+_TRUST = 0.95
 # A rough fit leaves a unit alone if it sees fewer of its spikes.
 _FEWEST_SPIKES = 50
 
@@ -39,8 +42,6 @@ class Surface:
 
     activity: Activity
     penalties: Penalties
-    _typed: Penalties
-    _type_gain: Array  # what each unit gains when `_typed` replaces `penalties`
     _curvature: Curvature | ScoreProducts
     _prior_curvature: Array
 
@@ -63,31 +64,24 @@ class Surface:
             held = self.bins.visited_counts < _FEWEST_SPIKES
             self.low[held] = self.high[held] = self.problem.pack(model)[held]
 
-    def follow(
-        self, activity: Activity, types: Array, curvature: bool, use_types: bool = True
-    ) -> tuple[Point, float]:
+    def follow(self, activity: Activity, types: Array, curvature: bool) -> tuple[Point, float]:
         """Adopt a new E-step, and the types that go with it.
 
-        Returns its model as a point, and the paper's MAP objective. Without `use_types`, the
-        M-step's penalties are those of types at their prior.
+        Returns its model as a point, and the paper's MAP objective.
         """
         prior, model, self.activity = self.problem.prior, activity.model, activity
-        n_covariates, at_prior = self.bins.covariates.shape[1], prior._types(0 * model.couplings)
-        self._typed = input_penalties(prior, types, n_covariates)
-        self.penalties = input_penalties(prior, at_prior, n_covariates)
+        self.penalties = input_penalties(prior, types, self.bins.covariates.shape[1])
         found, self._correction = self._evaluate_all(curvature), None
         point = self._penalised(found, model, self.problem.pack(model), np.arange(model.n_units))
-        weights = model.weights
-        self._type_gain = self.penalties.linear_cost(weights) - self._typed.linear_cost(weights)
-        objective = activity.free_energy(point.value + self._type_gain) - prior._type_cost(types)
-        if use_types:
-            self.free_types(point)
-        return point, objective
+        return point, activity.free_energy(point.value) - prior._type_cost(types)
 
-    def free_types(self, point: Point) -> None:
-        """Change to the penalties of the E-step's types, in the value of its `point` too."""
-        point.value += self._type_gain
-        self.penalties, self._type_gain = self._typed, np.zeros_like(self._type_gain)
+    def retype(self, point: Point, rows: Array) -> None:
+        """Change to the penalties of the types that `rows` imply, in the value of `point` too."""
+        prior, weights = self.problem.prior, point.rows[:, : self.problem.n_inputs]
+        types = prior._types(rows[:, : len(rows)])
+        point.value += self.penalties.linear_cost(weights)
+        self.penalties = input_penalties(prior, types, self.bins.covariates.shape[1])
+        point.value -= self.penalties.linear_cost(weights)
 
     @property
     def is_sampled(self) -> bool:
@@ -157,7 +151,7 @@ class Surface:
         def of_unit(u: int) -> tuple[Array, float]:
             matrix = self._curvature.matrix(u)
             matrix.flat[:: len(matrix) + 1] += self._prior_curvature[u]
-            bfgs_update(matrix, self._steps[u], self._changes[u])
+            bfgs_update(matrix, self._steps[u], self._changes[u], _TRUST)
             low, high = self.low[u], self.high[u]
             return newton_step(matrix, point.gradient[u], point.rows[u], up, down, low, high)
 
