@@ -13,7 +13,6 @@ from numbers import Integral
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS of compiled code, so that it can be limited)
 from threadpoolctl import threadpool_limits
 
@@ -52,15 +51,6 @@ class Threads:
 SERIAL = Threads()
 
 
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each block's arrays to the system, only to ask for them again.
-
-    That can double the time of a fit. glibc keeps twice the largest array that it has seen freed,
-    up to 32 MiB; elsewhere this does nothing.
-    """
-    np.empty(31 * 2**20, np.uint8)
-
-
 def available_cores() -> int:
     """Those that the process may run on, or fewer under a container's or SLURM's quota."""
     affinity = getattr(os, "sched_getaffinity", None)
@@ -82,7 +72,6 @@ def use_threads(n_jobs: int | None) -> Iterator[Threads]:
         n_jobs = available_cores()
     if not isinstance(n_jobs, Integral) or n_jobs < 1:
         raise ValueError(f"n_jobs must be 1 or more, or None for every core, not {n_jobs!r}.")
-    _keep_freed_memory()
     pool = ThreadPoolExecutor(n_jobs) if n_jobs > 1 else None
     try:
         with threadpool_limits(limits=1, user_api="blas"):

@@ -206,8 +206,8 @@ class Connectivity(ComparedByValue):
             - ``correlogram_asymmetry``: how strongly one unit's spikes lead another's within 10
               ms, from 0 to 1, over all pairs. It comes with the search for synapses, but needs no
               threshold or fit, and is the strength that depends least on the number of spikes.
-            - ``coupling_rms``: the root mean square of all tested couplings, less what their
-              standard errors add. It falls where spikes are few.
+            - ``coupling_rms``: the root mean square of all tested couplings, each weighted by its
+              precision, less what their standard errors add. It moves where spikes are few.
             - After ``coupling_`` for those with a q-value up to 0.05, and after ``synapse_`` for
               the called synapses: ``density``, ``mean_strength``, ``negative_share``,
               ``reciprocity``, ``hub_share``, and ``clustering`` and ``path_length`` as ratios to

@@ -48,7 +48,7 @@ def test_fit_writes_everything_and_overwrites_only_when_asked(spikising, tmp_pat
     assert "kept from an earlier run" in spikising("fit a.csv -o out --bin-size 0.02s")[1]
 
     other = "fit a.csv -o out --fdr 0.01 --bin-size 50ms --shared-input --no-report -q"
-    other += " --unit-ids a,b --epochs 0s:10s,20s:0.5min"
+    other += " --unit-ids a,b --epochs 0s:10s,20s:0.5min --persistent"
     status, _, error = spikising(other)
     assert status == 1
     assert error.endswith("or give --overwrite.\n")
@@ -57,6 +57,8 @@ def test_fit_writes_everything_and_overwrites_only_when_asked(spikising, tmp_pat
     assert (result.unit_ids, result.synapses.fdr, result.duration) == (("a", "b"), 0.01, 20 * pq.s)
     assert result.parameters.bin_size == 50 * pq.ms
     assert result.diagnostics.settings["shared_input"]
+    assert "lifetime_ms" in (tmp_path / "out" / "units.csv").read_text()
+    assert "covariates_unused" not in {each.kind for each in result.diagnostics.findings}
 
 
 def test_plate_on_local_workers(spikising, tmp_path):

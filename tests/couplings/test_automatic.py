@@ -6,6 +6,7 @@ import quantities as pq
 
 import elephant_spikising as es
 from elephant_spikising.benchmarks.point_processes import unconnected_trains
+from elephant_spikising.couplings import automatic
 from elephant_spikising.couplings.automatic import _winner
 from tests import reference as ref
 
@@ -116,3 +117,14 @@ def test_trials_under_two_default_bins_need_a_bin_size():
 def test_a_misspelt_setting_is_named():
     with pytest.raises(TypeError, match="no setting 'binsize'"):
         infer(ref.example()[1], binsize=5 * pq.ms)
+
+
+def test_with_many_units_coarse_bins_and_the_last_iterations_are_spared(monkeypatch):
+    trains = ref.example()[1]
+    full = ref.quietly(es.infer_connectivity, trains, n_jobs=1)
+    monkeypatch.setattr(automatic, "_MANY_UNITS", 3)
+    quick = ref.quietly(es.infer_connectivity, trains, n_jobs=1)
+    assert set(quick.diagnostics.selection.table()["bin_size_ms"]) == {5, 10, 20}
+    assert quick.diagnostics.n_iterations < full.diagnostics.n_iterations
+    gap = (quick.coupling_matrix - full.coupling_matrix) / full.standard_error_matrix
+    assert np.nanmax(np.abs(gap)) < 0.2

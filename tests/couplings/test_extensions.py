@@ -57,6 +57,14 @@ def test_lifetimes_and_couplings_are_recovered_whatever_the_bin(persistent):
     assert slope(fine, truth) == pytest.approx(1, abs=0.1)
     assert slope(coarse, fine) == pytest.approx(1, abs=0.1)
     assert "lifetime" in repr(fine.parameters)
+    assert_allclose(fine.units()["lifetime_ms"], [8, 12, 16, 20, 30], rtol=0.2)
+
+
+def test_both_options_together_are_said_to_overstate_the_couplings(persistent):
+    _, trains, alone, _ = persistent
+    both = fit(trains, persistent=True, field_variance=True, epochs=[0, 10] * pq.s)
+    kinds = [{each.kind for each in x.diagnostics.findings} for x in (alone, both)]
+    assert ["inflated_couplings" in each for each in kinds] == [False, True]
 
 
 def test_states_tests_and_files_know_the_lifetime(persistent, tmp_path):

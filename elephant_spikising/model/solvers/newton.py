@@ -29,10 +29,7 @@ _ENOUGH_IF_CHEAP = 0.1
 _FEW = 0.1
 # Within this many standard errors, a fit is close.
 _CLOSE = 1.0
-# Types are set free when a step should end within this many. Any further out, the path that a fit
-# happened to take would decide those of the sources whose couplings nearly cancel.
-_TYPES_FREE = 0.15
-# Types and steps then settle on each other for this many rounds, which cost no pass over the bins.
+# Once free, types and steps settle on each other for this many rounds, with no pass over the bins.
 _TYPE_ROUNDS = 4
 # The last step of an M-step is taken unchecked if it changes no parameter by more than this.
 _SAFE = 0.2
@@ -85,11 +82,11 @@ class NewtonSolver(Solver):
         surface, from_scratch = Surface(problem, threads), not model.couplings.any()
         if from_scratch and e_step.streams:
             model = _rough_start(surface, _uncoupled_start(surface, model, e_step), e_step)
-        # A type reinforces itself, so types wait at their prior until the couplings are close.
-        # The first, rough iterations would otherwise decide the doubtful ones by accident.
+        # A type reinforces itself, so types wait at their prior until the couplings converge. The
+        # path of the fit would otherwise decide those of the sources whose couplings nearly cancel.
         by_type = (problem.prior._penalties(np.full(model.n_units, phi)) for phi in (0.0, 1.0))
         waiting = from_scratch and not same(*by_type)
-        free_at = max(_TYPES_FREE, self.tolerance) if waiting else np.inf
+        free_at = self.tolerance if waiting else np.inf
         return model, _NewtonStep(surface, self.tolerance, free_at)
 
     def _remedy(self) -> str:
