@@ -33,7 +33,8 @@ _PRIORS = tuple(DalePrior(l1_penalty=l1) for l1 in (0.5, 2.0, 8.0))
 _BUDGET, _LEAST_TIME = 16_000, 100.0
 # Stopping two standard errors short costs a unit about two nats, far less than settings differ by.
 _QUICK = NewtonSolver(tolerance=2.0, max_iterations=15)
-# With more units, even coarse bins are dear: once one predicts clearly worse, no coarser is tried.
+# With more units, every fit is dear, and a weak prior leaves one slow and mostly noise. So the
+# choice starts from the strongest prior, and stops at a value that predicts clearly worse.
 _MANY_UNITS = 50
 # A tolerance is for all of a unit's couplings together. This leaves each of many under 0.03
 # standard errors short, in the root mean square.
@@ -46,9 +47,11 @@ _CLEAR = 0.05
 # The field's variance is left out only if that raises the score by this share, which is more than
 # quick fits differ by anyway.
 _SLIGHT = 0.01
-# Bins this fine are tried if the finest of the others won, and if they make at most this many
-# unit-bins: as many as 100 units in 40 minutes of 5 ms bins.
-_FINE, _MOST_FINE_CELLS = 2 * pq.ms, 5e7
+# A fit is costly with more unit-bins: as many as 100 units in 40 minutes of 5 ms bins. The field's
+# variance, which adds up to half to its time, must then raise the score by this share.
+_COSTLY, _WORTHWHILE = 5e7, 0.001
+# Bins this fine are tried if the finest of the others won, and if they would not be costly.
+_FINE = 2 * pq.ms
 
 Row = dict[str, Any]
 
@@ -66,11 +69,13 @@ def choose_settings(
     settings = Settings(**given)
     reasons = [f"{name} was given." for name in given]
     sizes = [size for size in BIN_SIZES if _suits(recording, size, max_bins)]
+    many = recording.spikes.n_units > _MANY_UNITS
+    priors = _PRIORS[::-1] if many else _PRIORS
     options: dict[str, Sequence[Any]] = {
         # States that persist need bins that are shorter than their lives.
         "bin_size": sizes[:1] if settings.persistent else sizes,
         "shared_input": (True, False),
-        "prior": _PRIORS,
+        "prior": priors,
         "field_variance": (True, False),
     }
     options = {name: values for name, values in options.items() if name not in given}
@@ -91,19 +96,18 @@ def choose_settings(
     if settings.shared_input and "emission_prior" not in given:
         settings = replace(settings, emission_prior=_FIRM)
 
-    scorer, many = _Scorer(threads, executor), recording.spikes.n_units > _MANY_UNITS
+    scorer = _Scorer(threads, executor)
     try:
         fold = _quick_fold(recording, covariates, options.get("bin_size", [settings.bin_size]))
         waiting, why = list(options), {}
         while waiting:
             name = waiting.pop(0)
-            in_turn = many and name == "bin_size"
-            rows = scorer.rows(fold, settings, name, options[name][: 2 if in_turn else None])
-            while len(rows) < len(options[name]) and _beats(rows[-1], rows[-2], -_CLEAR):
-                rows = scorer.rows(fold, settings, name, options[name][: len(rows) + 1])
-            best = _winner(name, options[name][: len(rows)], rows)
+            trial = replace(settings, prior=priors[0]) if "prior" in waiting else settings
+            rows = (scorer.rows_in_turn if many else scorer.rows)(fold, trial, name, options[name])
+            usual, margin = _usual(name, _n_cells(recording, settings.bin_size) > _COSTLY)
+            best = _winner(options[name], rows, usual, margin)
             settings = replace(settings, **{name: options[name][best]})
-            why[name] = _reason(name, rows, best, fold)
+            why[name] = _reason(name, rows, best, margin, fold)
             if name == "shared_input" and not settings.shared_input:
                 # The bin size was chosen for another model.
                 settings = replace(settings, emission_prior=free)
@@ -114,7 +118,7 @@ def choose_settings(
             rows = scorer.rows(fold, settings, "bin_size", [_FINE, settings.bin_size])
             if _beats(rows[0], rows[1], _CLEAR):
                 settings = replace(settings, bin_size=_FINE)
-                reasons.append(_reason("finer", rows, 0, fold))
+                reasons.append(_reason("finer", rows, 0, _CLEAR, fold))
     except TooFewSpikesError:
         reasons.append("There is too little data to hold any out, so defaults fill in the rest.")
     if settings.emission_prior != free:
@@ -128,9 +132,13 @@ def choose_settings(
 
 
 def _may_refine(recording: Recording, settings: Settings, max_bins: int | None) -> bool:
-    n_cells = recording.spikes.n_units * count_bins(recording.spikes, float(_FINE.simplified)).sum()
-    affordable = n_cells <= _MOST_FINE_CELLS and _suits(recording, _FINE, max_bins)
+    affordable = _n_cells(recording, _FINE) <= _COSTLY and _suits(recording, _FINE, max_bins)
     return bool(settings.bin_size == BIN_SIZES[0] and affordable)
+
+
+def _n_cells(recording: Recording, bin_size: pq.Quantity) -> float:
+    spikes = recording.spikes
+    return float(spikes.n_units * count_bins(spikes, float(bin_size.simplified)).sum())
 
 
 def _suits(recording: Recording, bin_size: pq.Quantity, max_bins: int | None) -> bool:
@@ -175,31 +183,41 @@ class _Scorer:
             self._latest[key[:1]] = self._latest[key[:2]] = score
         return [self.known[key] for key in keys]
 
+    def rows_in_turn(
+        self, fold: Fold, settings: Settings, name: str, values: Sequence[Any]
+    ) -> list[Row]:
+        """The same, up to the first value that predicts clearly worse than the one before."""
+        rows = self.rows(fold, settings, name, values[:2])
+        while len(rows) < len(values) and _beats(rows[-1], rows[-2], -_CLEAR):
+            rows = self.rows(fold, settings, name, values[: len(rows) + 1])
+        return rows
+
 
 def _beats(row: Row, other: Row, margin: float) -> bool:
     score, usual = row["bits_per_spike"], other["bits_per_spike"]
     return bool(score - usual >= margin * abs(usual))
 
 
-def _winner(name: str, values: Sequence[Any], rows: Sequence[Row]) -> int:
-    """The best candidate; but the paper's bin size and prior stay unless clearly beaten.
+def _usual(name: str, costly: bool) -> tuple[Any, float]:
+    """The value of an option that stays unless another beats it, and by what share.
 
-    A slight gain in prediction often comes from a cell's own regularity or from dropping weak
-    couplings, and neither gives a better network.
+    The paper's bin size and prior must be clearly beaten. A slight gain in prediction often comes
+    from a cell's regularity or from dropping weak couplings, and neither gives a better network.
     """
+    if name == "field_variance":
+        return (False, _WORTHWHILE) if costly else (True, _SLIGHT)
+    return getattr(Settings(), name), 0.0 if name == "shared_input" else _CLEAR
+
+
+def _winner(values: Sequence[Any], rows: Sequence[Row], usual: Any, margin: float) -> int:
     best = int(np.argmax([row["bits_per_spike"] for row in rows]))
-    usual = True if name == "field_variance" else getattr(Settings(), name)
-    for index, value in enumerate(values):
-        if name != "shared_input" and value == usual:
-            return best if _beats(rows[best], rows[index], _margin(name)) else index
+    for index, row in enumerate(rows):
+        if values[index] == usual and not _beats(rows[best], row, margin):
+            return index
     return best
 
 
-def _margin(name: str) -> float:
-    return _SLIGHT if name == "field_variance" else _CLEAR
-
-
-def _reason(name: str, rows: Sequence[Row], best: int, fold: Fold) -> str:
+def _reason(name: str, rows: Sequence[Row], best: int, margin: float, fold: Fold) -> str:
     if name in ("bin_size", "finer"):
         subject = "The bin size" if name == "bin_size" else "With those choices, the bin size"
         labels = [f"{row['bin_size_ms']:g} ms" for row in rows]
@@ -213,7 +231,7 @@ def _reason(name: str, rows: Sequence[Row], best: int, fold: Fold) -> str:
         f"{label}: {row['bits_per_spike']:.3f}" for label, row in zip(labels, rows, strict=True)
     )
     top = rows[best]["bits_per_spike"] == max(row["bits_per_spike"] for row in rows)
-    verdict = "best predicted" if top else f"no other beat by {_margin(name):.0%} on"
+    verdict = "best predicted" if top else f"no other beat by {100 * margin:g}% on"
     return (
         f"{subject} is {labels[best]}, which {verdict} {fold.held_out.spikes.duration:.3g} s of "
         f"held-out time (in bits per spike, {'; '.join(scores)})."

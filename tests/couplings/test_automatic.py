@@ -7,7 +7,7 @@ import quantities as pq
 import elephant_spikising as es
 from elephant_spikising.benchmarks.point_processes import unconnected_trains
 from elephant_spikising.couplings import automatic
-from elephant_spikising.couplings.automatic import _winner
+from elephant_spikising.couplings.automatic import _usual, _winner
 from tests import reference as ref
 
 
@@ -40,7 +40,13 @@ def test_the_chosen_candidate_is_fitted_and_explained(chosen):
 @pytest.mark.parametrize(("plain", "expected"), [(0.9, 0), (1.005, 0), (1.02, 1)])
 def test_the_variance_is_allowed_for_unless_that_is_worse(plain, expected):
     rows = [{"bits_per_spike": 1.0}, {"bits_per_spike": plain}]
-    assert _winner("field_variance", (True, False), rows) == expected
+    assert _winner((True, False), rows, *_usual("field_variance", costly=False)) == expected
+
+
+@pytest.mark.parametrize(("plain", "expected"), [(0.99, 0), (0.9995, 1), (1.005, 1)])
+def test_in_a_costly_fit_the_variance_must_predict_better(plain, expected):
+    rows = [{"bits_per_spike": 1.0}, {"bits_per_spike": plain}]
+    assert _winner((True, False), rows, *_usual("field_variance", costly=True)) == expected
 
 
 def test_finer_bins_are_tried_where_the_finest_wins():
@@ -58,7 +64,7 @@ def test_the_papers_solver_is_given_the_papers_model():
 @pytest.mark.parametrize(("other", "expected"), [(0.9, 0), (1.04, 0), (1.06, 1)])
 def test_the_papers_bin_size_stays_unless_clearly_beaten(other, expected):
     rows = [{"bits_per_spike": 1.0}, {"bits_per_spike": other}]
-    assert _winner("bin_size", [10 * pq.ms, 20 * pq.ms], rows) == expected
+    assert _winner([10 * pq.ms, 20 * pq.ms], rows, *_usual("bin_size", costly=False)) == expected
 
 
 def test_an_executor_changes_nothing(chosen):
@@ -120,11 +126,19 @@ def test_a_misspelt_setting_is_named():
 
 
 def test_with_many_units_coarse_bins_and_the_last_iterations_are_spared(monkeypatch):
-    trains = ref.example()[1]
-    full = ref.quietly(es.infer_connectivity, trains, n_jobs=1)
+    trains, prior = ref.example()[1], es.DalePrior()
+    full = infer(trains, prior=prior)
     monkeypatch.setattr(automatic, "_MANY_UNITS", 3)
-    quick = ref.quietly(es.infer_connectivity, trains, n_jobs=1)
+    quick = infer(trains, prior=prior)
     assert set(quick.diagnostics.selection.table()["bin_size_ms"]) == {5, 10, 20}
     assert quick.diagnostics.n_iterations < full.diagnostics.n_iterations
     gap = (quick.coupling_matrix - full.coupling_matrix) / full.standard_error_matrix
     assert np.nanmax(np.abs(gap)) < 0.2
+
+
+def test_with_many_units_the_choice_starts_from_the_strongest_prior(chosen, monkeypatch):
+    monkeypatch.setattr(automatic, "_MANY_UNITS", 3)
+    found = infer(ref.example()[1]).diagnostics
+    assert found.selection.table()["prior"][0].l1_penalty == 8
+    for name in ("bin_size", "prior", "field_variance"):
+        assert found.settings[name] == chosen.diagnostics.settings[name]

@@ -20,7 +20,7 @@ from ..state import Emission, Model
 from ..transitions import PROBIT, own_chains, shrink
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
-CACHE_BYTES = 512 * 2**20
+CACHE_BYTES = 768 * 2**20
 
 Result = TypeVar("Result")
 

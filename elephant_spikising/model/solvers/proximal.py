@@ -27,9 +27,12 @@ def bfgs_update(matrix: Array, steps: Array, changes: Array, trust: float = 1.0)
     Powell's damping keeps it positive definite where the objective is not concave. Only the share
     `trust` of the change is made.
     """
+    taken = steps.any(axis=1)
+    steps, changes = steps[taken], changes[taken]
     images, factors, signed = steps @ matrix, *np.zeros((2, 2 * len(steps), len(matrix)))
     _bfgs_terms(images, steps, changes, factors, signed)
-    matrix += factors.T @ (trust * signed)
+    if taken.any():
+        matrix += factors.T @ (trust * signed)
 
 
 @kernel
