@@ -12,6 +12,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, gammainc, logit, softmax
 
+from ..core.jit import kernel
 from ..core.spikes import Array
 from .evidence import BUMPS, PEAK, SYNAPSES
 from .traits import Traits
@@ -41,15 +42,49 @@ _LAW_PRIOR = np.array([len(_GAMMA_SHAPES), *np.ones(len(_GAMMA_SHAPES))])
 
 def class_factors(rates: Array, bayes_factors: Array, classes: Array, weights: Array) -> Array:
     """For each pair, the factor on its rate that the other pairs of its class suggest."""
-    scaled = np.minimum(np.outer(FACTORS, rates), 0.95)
-    likelihood = 1 + scaled * (bayes_factors - 1)
-    logs = np.array([np.bincount(classes, each) for each in weights * np.log(likelihood)])
+    logs, products = np.zeros((2, classes.max() + 1, FACTORS.size))
+    products += 1
+    _multiply_by_class(rates, bayes_factors, classes, weights, products, logs)
+    logs = (logs + np.log(products)).T
     by_class = np.exp(logs - logs.max(axis=0)) + 1e-200
     by_law = _LAWS @ by_class
     laws = softmax(np.log(by_law).sum(axis=1) + np.log(_LAW_PRIOR))
     posterior = by_class * (_LAWS.T @ (laws[:, None] / by_law))
-    others = posterior[:, classes] / likelihood
-    return (others * scaled).sum(axis=0) / others.sum(axis=0) / rates
+    factors = np.empty(rates.size)
+    _leave_each_out(rates, bayes_factors, classes, np.ascontiguousarray(posterior.T), factors)
+    return factors
+
+
+@kernel
+def _multiply_by_class(
+    rates: Array, bayes_factors: Array, classes: Array, weights: Array, products: Array, logs: Array
+) -> None:
+    """Each factor's likelihood in each class, as ``products * exp(logs)``: logarithms are slow."""
+    for pair in range(rates.size):
+        own = classes[pair]
+        for k in range(FACTORS.size):
+            likelihood = 1 + min(FACTORS[k] * rates[pair], 0.95) * (bayes_factors[pair] - 1)
+            if weights[pair] != 1:
+                logs[own, k] += weights[pair] * np.log(likelihood)
+            elif 1e-100 < products[own, k] < 1e100:
+                products[own, k] *= likelihood
+            else:
+                logs[own, k] += np.log(products[own, k])
+                products[own, k] = likelihood
+
+
+@kernel
+def _leave_each_out(
+    rates: Array, bayes_factors: Array, classes: Array, posterior: Array, factors: Array
+) -> None:
+    for pair in range(rates.size):
+        total = mean = 0.0
+        for k in range(FACTORS.size):
+            scaled = min(FACTORS[k] * rates[pair], 0.95)
+            others = posterior[classes[pair], k] / (1 + scaled * (bayes_factors[pair] - 1))
+            total += others
+            mean += others * scaled
+        factors[pair] = mean / total / rates[pair]
 
 
 class Wiring:
@@ -70,6 +105,9 @@ class Wiring:
         self.type_log_odds = np.zeros(traits.n_units)
         # [(synapses, peaks), grouping, pair]. Hidden sources too are commoner in some classes.
         self._factors = np.ones((2, len(self.groupings), sources.size), dtype=np.float32)
+        # Where EM last stopped: the rates of synapses and of bumps, the types' prior, the trust.
+        half = np.full(traits.n_units, 0.5)
+        self._estimates = 2 * DEFAULT_RATES[SYNAPSES], DEFAULT_RATES[BUMPS], half, DEFAULT_TRUST
 
     def learn(self, log_factors: Array) -> None:
         """Learn from ``log_factors[pair, kind]``: the rates and types by EM, then the factors."""
@@ -111,8 +149,7 @@ class Wiring:
         sources, weights, n_units = self.sources, self.weights, self.traits.n_units
         scale, peak_scale = self._factors.prod(axis=1, dtype=np.float64)
         bump_scale = np.stack([peak_scale, np.ones(sources.size)])
-        type_rates, kind_rates = 2 * DEFAULT_RATES[SYNAPSES], DEFAULT_RATES[BUMPS]
-        prior, trust = np.full(n_units, 0.5), DEFAULT_TRUST
+        type_rates, kind_rates, prior, trust = self._estimates
         for _ in range(40):
             before = np.concatenate([type_rates, kind_rates, prior])
             rates = np.minimum(np.outer(type_rates, scale), 0.95)
@@ -135,6 +172,7 @@ class Wiring:
             kind_rates = _number(with_bump @ (free / other), BUMPS) / room
             if np.allclose(np.concatenate([type_rates, kind_rates, prior]), before, 2e-3, 0):
                 break
+        self._estimates = type_rates, kind_rates, prior, trust
         from_others = self.type_log_odds[sources] - for_excitatory
         return expit([from_others, -from_others]) * np.outer(type_rates, scale), bump_rates
 

@@ -75,3 +75,14 @@ def test_a_class_factor_is_the_posterior_mean_without_the_pair_itself():
     joint = (laws / by_class[0]) @ wiring._LAWS * likelihood[:, 1:4].prod(axis=1)
     found = wiring.class_factors(rates, factors, classes, np.ones(12))
     assert found[0] == pytest.approx(joint @ wiring.FACTORS / joint.sum())
+
+
+def test_class_factors_survive_overwhelming_evidence_and_count_a_pair_by_its_weight():
+    rng = np.random.default_rng(3)
+    rates, classes = rng.uniform(0.001, 0.1, 300), rng.integers(3, size=300)
+    factors, weights = np.exp(rng.choice([-3, 0, 200], 300)), rng.choice([1.0, 2.5], 300)
+    likelihood = 1 + np.minimum(np.outer(rates, wiring.FACTORS), 0.95) * (factors[:, None] - 1)
+    logs, products = np.zeros((3, 12)), np.ones((3, 12))
+    wiring._multiply_by_class(rates, factors, classes, weights, products, logs)
+    plain = (np.eye(3)[classes].T * weights) @ np.log(likelihood)
+    np.testing.assert_allclose(logs + np.log(products), plain)
