@@ -41,7 +41,7 @@ class Screening:
 
 
 def screen(recording: Recording, threads: Threads = SERIAL) -> Screening:
-    step, shared = clock_step(recording.spikes), SharedInput.of(recording.spikes)
+    step, shared = clock_step(recording.spikes), SharedInput.of(recording.spikes, threads)
     artefacts = find_artefacts(recording.spikes, step, *nearness(recording.annotations), threads)
     cycles = find_cycles(recording.spikes, step, threads)
     labels = [str(each.get("quality")).strip().lower() for each in recording.annotations]

@@ -10,6 +10,7 @@ from scipy.special import fdtrc
 from ..core import catalogue
 from ..core.findings import Finding
 from ..core.spikes import Array, Spikes
+from ..core.threads import SERIAL, Threads
 
 # A unit drifts if its rate in one fifth of the recording is this many times that in another.
 DRIFT_RATIO = 2.0
@@ -28,8 +29,8 @@ class SharedInput:
     drifting: Array
 
     @classmethod
-    def of(cls, spikes: Spikes) -> SharedInput:
-        return cls(_coincidence_ratio(spikes), _drifting(spikes))
+    def of(cls, spikes: Spikes, threads: Threads = SERIAL) -> SharedInput:
+        return cls(_coincidence_ratio(spikes, threads), _drifting(spikes))
 
     @property
     def is_present(self) -> bool:
@@ -52,7 +53,7 @@ def _drifting(spikes: Spikes) -> Array:
     return np.logical_and(sure, totals.max(axis=1) > DRIFT_RATIO * totals.min(axis=1))
 
 
-def _coincidence_ratio(spikes: Spikes) -> float:
+def _coincidence_ratio(spikes: Spikes, threads: Threads) -> float:
     """Coincidences of different units two bins apart, over those expected; 1 if in doubt.
 
     Two bins apart, so that synapses hardly count; and expected block by block, so that drift
@@ -74,8 +75,8 @@ def _coincidence_ratio(spikes: Spikes) -> float:
     everyone = np.concatenate(binned)
     occupied, counts = np.unique(everyone, return_counts=True)
     totals = np.bincount(everyone // per_block, minlength=n_blocks)
-    observed = expected = variance = 0.0
-    for bins in binned:
+
+    def coincidences(bins: Array) -> tuple[float, float, float]:
         blocks = bins // per_block
         own = np.bincount(blocks, minlength=n_blocks)
         near = _two_apart(bins, occupied, counts)
@@ -83,10 +84,11 @@ def _coincidence_ratio(spikes: Spikes) -> float:
         # Each coincidence is seen from both of its units. The last block is not whole.
         seen = np.bincount(blocks, near, n_blocks)[:-1] / 2
         chance = (own * (totals - own) / per_block)[:-1]
-        observed, expected = observed + seen.sum(), expected + chance.sum()
         # The scatter is taken unit by unit. That of the sum would grow with the bursts themselves,
         # and hide them wherever they are few.
-        variance += 2 * seen.size * np.var(seen - chance)
+        return seen.sum(), chance.sum(), 2 * seen.size * np.var(seen - chance)
+
+    observed, expected, variance = np.sum(list(threads.map(coincidences, binned)), axis=0)
     if observed - expected <= 3.5 * np.sqrt(variance + 1):
         return 1.0
     return float(observed / max(expected, 1))

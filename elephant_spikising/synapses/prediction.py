@@ -58,7 +58,8 @@ def predict(network: Network, threads: Threads) -> None:
     weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)
     weights[:2] = np.clip(weights[:2], 0, [2, 1.3])
     spread = THRESHOLDS.path_spread
-    for rows in network.blocks():
+
+    def enter(rows: Array) -> None:
         network.expected[rows] = expected = weights @ regressors(rows)
         # What is left of a strong path, known only roughly, would itself pass for a synapse.
         path = own[rows, 0]
@@ -66,3 +67,5 @@ def predict(network: Network, threads: Threads) -> None:
         change = (weighted * (network.curves[rows] - expected)).sum(axis=1)
         change /= (weighted * path).sum(axis=1) + spread**-2
         network.expected[rows] += change.clip(-2 * spread, 2 * spread)[:, None] * path
+
+    list(threads.map(enter, network.blocks()))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtrc
 
+from ..core.jit import kernel
 from ..core.spikes import Array, Spikes
 from ..core.threads import Threads
 from ..screening.correlograms import Correlograms
@@ -46,16 +47,21 @@ def shared_events(
     # Among many units, chance alone would find a witness for every peak.
     least = max(_WITNESS, np.sqrt(2 * np.log(spikes.n_units)))
     edges = correlograms.bin_size * np.array([-flank - 0.5, -half - 0.5, half + 0.5, flank + 0.5])
-    chances, n_tested = np.ones(peaks.lag.shape), 0
     late = peaks.lag >= EARLIEST_PEAK / 1e3
-    for a, b in np.argwhere((peaks.score > _PEAK) & late):
+    candidates, totals = np.argwhere((peaks.score > _PEAK) & late), spikes.counts
+
+    def test(pair: Array) -> float:
+        a, b = pair
         in_line = np.abs(peaks.lag[a] - peaks.lag[b] - peaks.lag[a, b]) <= _HALF
         scores = np.minimum(peaks.score[a], peaks.score[b]) * in_line
-        if scores.max() > least:
-            best = np.argsort(-scores, kind="stable")[:_MOST_WITNESSES]
-            chances[a, b] = _chance(spikes, peaks, edges, a, b, best[scores[best] > least])
-            n_tested += 1
-    sure = chances < _STRICT / max(n_tested, 1)
+        if scores.max() <= least:
+            return np.nan
+        best = np.argsort(-scores, kind="stable")[:_MOST_WITNESSES]
+        return _chance(spikes, totals, peaks, edges, a, b, best[scores[best] > least])
+
+    chances = np.full(peaks.lag.shape, np.nan)
+    chances[*candidates.T] = list(threads.map(test, candidates))
+    sure = chances < _STRICT / max(np.isfinite(chances).sum(), 1)
     found = sure.any(axis=0) | sure.any(axis=1)
     shared = sure | ((chances < _LENIENT) & np.outer(found, found))
     # Units that fire together with those two answer the same events, at the same lag.
@@ -95,22 +101,18 @@ def _sharpest_peaks(
     return _Peaks(*peaks)
 
 
-def _chance(spikes: Spikes, peaks: _Peaks, edges: Array, a: int, b: int, witnesses: Array) -> float:
+def _chance(
+    spikes: Spikes, totals: Array, peaks: _Peaks, edges: Array, a: int, b: int, witnesses: Array
+) -> float:
     """The chance, given a synapse, that witnesses fire so often with its coincidences."""
-
-    def around(times: Array, unit: int) -> Array:
-        """``[(before, in the window, after), time]``: the unit's spikes."""
-        places = np.searchsorted(spikes.trains[unit], times + peaks.lag[a, unit] + edges[:, None])
-        return np.diff(places, axis=0)
-
-    totals, scale = spikes.counts, (edges[2] - edges[1]) / (2 * (edges[3] - edges[2]))
-    starts = spikes.trains[a] + peaks.lag[a, b] + edges[1]
-    following = np.append(spikes.trains[b], np.inf)[np.searchsorted(spikes.trains[b], starts)]
-    paired = spikes.trains[a][following < starts + (edges[2] - edges[1])]
+    scale = (edges[2] - edges[1]) / (2 * (edges[3] - edges[2]))
+    followers = _count_between(spikes.trains[a] + peaks.lag[a, b], spikes.trains[b], edges[1:3])
+    paired = spikes.trains[a][followers[0] > 0]
     paired = paired[:: 1 + paired.size // _MOST_COINCIDENCES]
     seen = expected = 0.0
     for unit in witnesses:
-        before, within, after = around(paired, unit).sum(axis=1)
+        around = _count_between(paired + peaks.lag[a, unit], spikes.trains[unit], edges)
+        before, within, after = around.sum(axis=1)
         level = scale * (before + after)
         # Coincidences favour busy times, in which synapses transmit more too.
         gain = max(level * totals[a] / (peaks.level[a, unit] + 1), paired.size)
@@ -119,3 +121,23 @@ def _chance(spikes: Spikes, peaks: _Peaks, edges: Array, a: int, b: int, witness
     extra = paired.size * peaks.excess[a, b] / (peaks.excess[a, b] + peaks.level[a, b])
     large = seen > _RATIO * expected and seen - expected > _SHARE * extra
     return float(pdtrc(seen - 1, expected + 0.5)) if large else 1.0
+
+
+def _count_between(times: Array, train: Array, edges: Array) -> Array:
+    """``[window, time]``: the train's spikes between successive `edges` after sorted `times`."""
+    counts = np.zeros((edges.size - 1, times.size), dtype=np.int32)
+    _walk(times, train, edges, counts)
+    return counts
+
+
+@kernel
+def _walk(times: Array, train: Array, edges: Array, counts: Array) -> None:
+    first = 0
+    for k in range(times.size):
+        while first < train.size and train[first] < times[k] + edges[0]:
+            first += 1
+        spike = first
+        for window in range(len(counts)):
+            while spike < train.size and train[spike] < times[k] + edges[window + 1]:
+                counts[window, k] += 1
+                spike += 1
