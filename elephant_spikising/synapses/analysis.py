@@ -133,6 +133,7 @@ def weigh_pairs(
             filters[units],
             spikes.counts[units],
             traits.select(units),
+            threads,
         )
         rounds.fit(network, threads)
         evidence.type_log_odds[units] = network.wiring.type_log_odds

@@ -7,15 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.spikes import Array
-from .evidence import N_CELLS, SYNAPSES, Evidence, Prior, weigh
+from ..core.threads import Threads
+from .evidence import N_CELLS, SYNAPSES, Evidence, Prior, Sides, fit_baselines, weigh
 from .population import Population
-from .shapes import BASELINES, N_BASELINES, Shapes, kernels
+from .shapes import BASELINES, N_BASELINES, Selection, Shapes, kernels
 from .thresholds import THRESHOLDS
 from .traits import Traits
 from .whitening import smoothed, stabilise, whiten
 from .wiring import Wiring
 
-_BLOCK = 64
+_BLOCK = 128
 
 
 def facing(curves: Array, sides: Array) -> Array:
@@ -73,6 +74,7 @@ class Network:
         filters: Array,
         spike_counts: Array,
         traits: Traits,
+        threads: Threads,
     ) -> None:
         self.shapes, self.pairs, self.counts, self.filters = shapes, pairs, counts, filters
         self.spike_counts, self.weights = spike_counts, weights
@@ -87,8 +89,8 @@ class Network:
         # Pairs with about as many counts, and the same lags missing, share their matrices.
         octaves = np.rint(np.log2(levels.mean(axis=1))).astype(int)
         self._keys, self.groups = np.unique([octaves, hidden], axis=1, return_inverse=True)
-        self.set_baselines(np.zeros((curves.shape[1],) * 2))
-        self.population, self.describes = Population.default(), False
+        self.set_baselines(np.zeros((curves.shape[1],) * 2), threads)
+        self.population = Population.default()
         self.wiring = Wiring(pairs.ravel(), pairs[:, ::-1].ravel(), weights.repeat(2), traits)
         self.odds = self.wiring.odds.reshape(-1, 2, 4)
         self.log_factors, self.kinds = np.zeros((2, n_pairs, 2, 4))
@@ -97,6 +99,7 @@ class Network:
         self.baseline_weights = np.zeros((n_pairs, 2, N_BASELINES), dtype=np.float32)
         self.baseline_weights[..., BASELINES.index(((0.3, 30, np.inf), (0.1, 10, np.inf)))] = 1
         self.expected = np.zeros_like(curves)
+        self._tallest = 2 * np.ptp(curves, axis=1, keepdims=True)
         # The side with the sharper feature goes first, so that the other cannot claim its flank.
         sharp = smoothed(curves, 1 / shapes.bin_size) - smoothed(curves, 5 / shapes.bin_size)
         self.leading = (np.abs(sharp).argmax(axis=1) < curves.shape[1] // 2).astype(int)
@@ -125,24 +128,24 @@ class Network:
             left[best == baseline] = product.reshape(part.shape)
         return left
 
-    def set_baselines(self, covariance: Array) -> None:
+    def set_baselines(self, covariance: Array, threads: Threads) -> None:
         shapes, octaves = self.shapes, np.unique(self._keys[0])
-        whole = dict(zip(octaves, shapes.baselines(2.0**octaves, covariance), strict=True))
+        whole = dict(zip(octaves, shapes.baselines(2.0**octaves, covariance, threads), strict=True))
         bins = np.abs(np.arange(shapes.lags.size) - shapes.lags.size // 2)
         self.baselines = [
             whole[octave].without(bins < hidden, shapes.templates)
             for octave, hidden in self._keys.T
         ]
 
-    def weigh(self, prior: Prior, weights: Array, rows: Array) -> tuple[Array, Array, Array]:
+    def weigh(
+        self, prior: Prior, weights: Array, rows: Array, *, describe: bool
+    ) -> tuple[Array, Array, Array]:
         """The E-step of some pairs: their expected numbers of each baseline, template and cell."""
-        shapes, n = self.shapes, self.shapes.n_kernels
-        templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
+        shapes, baselines = self.shapes, self.baselines[self.groups[rows[0]]]
+        passes = [(each, prior.over(each)) for each in (shapes.coarse, shapes.fine)]
+        templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS), np.float32)
         curves = self.curves[rows] - self.expected[rows]
-        log_heights = np.log(4 * self.levels[rows]) / 2
-        # Where counts are hidden or in doubt, the prior alone sets a height. Left unbounded, each
-        # side's would add to the doubt on the other, and the two would run away.
-        most = 2 * np.ptp(self.curves[rows], axis=1, keepdims=True)
+        gains = 2 * np.sqrt(self.levels[rows])
         for sides in (self.leading[rows], 1 - self.leading[rows]):
             opposite = (self.kernels[rows, 1 - sides] + self.bumps[rows, 1 - sides])[:, ::-1]
             echoes = facing(self._echoes(rows, 1 - sides), sides)
@@ -150,41 +153,52 @@ class Network:
                 opposite - smoothed(opposite, 3 / shapes.bin_size)
             )
             unsure += THRESHOLDS.echo_doubt * np.sqrt(smoothed(echoes**2, 5 / shapes.bin_size))
-            found = weigh(
-                facing(curves, sides) - opposite - echoes,
-                facing(log_heights, sides).take(shapes.tops, axis=1),
-                unsure @ shapes.directions,
-                self.odds[rows, sides],
-                shapes,
-                self.baselines[self.groups[rows[0]]],
-                prior,
-                weights[rows],
-                cells,
+            pending, places = (
+                Sides(
+                    *fit_baselines(facing(curves, sides) - opposite - echoes, baselines, prior),
+                    facing(gains, sides),
+                    unsure,
+                    self.odds[rows, sides],
+                    weights[rows],
+                ),
+                np.stack([rows, sides]),
             )
-            self.log_factors[rows, sides], self.kinds[rows, sides] = found.log_factors, found.kinds
-            self.baseline_weights[rows, sides] = found.baselines
-            heights = found.heights.sum(axis=1)
-            self.kernels[rows, sides] = (heights[:, :n] @ shapes.templates[:n]).clip(-most, most)
-            self.bumps[rows, sides] = (heights[:, n:] @ shapes.templates[n:]).clip(-most, most)
-            templates += np.tensordot(weights[rows].astype(np.float32), found.templates, 1).T
-            if self.describes:
-                self._describe(rows, sides, found)
-        return weights[rows] @ self.baseline_weights[rows].mean(axis=1), templates, cells
+            for selection, pooled in passes:
+                found = weigh(pending, selection, baselines, pooled, cells)
+                self._enter(*places, selection, found)
+                if describe:
+                    self._describe(*places, selection, found)
+                counts = pending.weights.astype(np.float32) @ found.templates.swapaxes(0, 1)
+                templates += (counts / (pooled.templates + 1e-300))[:, selection.nearest]
+                if not found.unsettled.any():
+                    break
+                pending, places = pending.select(found.unsettled), places[:, found.unsettled]
+        usage = weights[rows] @ self.baseline_weights[rows].mean(axis=1)
+        return usage, templates * prior.templates, cells
 
-    def _describe(self, rows: Array, sides: Array, found: Evidence) -> None:
-        n = self.shapes.n_kernels
+    def _enter(self, rows: Array, sides: Array, selection: Selection, found: Evidence) -> None:
+        self.log_factors[rows, sides], self.kinds[rows, sides] = found.log_factors, found.kinds
+        self.baseline_weights[rows, sides] = found.baselines
+        # Where counts are hidden or in doubt, the prior alone sets a height. Left unbounded, each
+        # side's would add to the doubt on the other, and the two would run away.
+        most = self._tallest[rows]
+        features = selection.drawn(found.heights[:, 0] + found.heights[:, 1]).clip(-most, most)
+        self.kernels[rows, sides], self.bumps[rows, sides] = features
+
+    def _describe(self, rows: Array, sides: Array, selection: Selection, found: Evidence) -> None:
+        n = selection.n_kernels
         self.times[rows, sides] = np.nan
-        which, signs = np.nonzero(found.kinds[:, SYNAPSES] > 0.005)
+        which, signs = np.nonzero((found.kinds[:, SYNAPSES] > 0.005) & ~found.unsettled[:, None])
         where = rows[which], sides[which], signs
         posterior = found.templates[which, signs, :n].astype(np.float64)
         for k, values in enumerate(kernels()[:3]):
-            self.times[*where, k] = _medians(values, posterior)
+            self.times[*where, k] = _medians(values[selection.places[:n]], posterior)
         # A template is a shape of the root of the counts, and a large peak of them is narrower.
         height = found.heights[which, signs, :n].sum(axis=1) / posterior.sum(axis=1)
         size = np.maximum(height / np.sqrt(4 * self.levels[rows[which]].mean(axis=1)), -1)
         half = (1 + size / 2) / (1 + np.sqrt(1 + size + size**2 / 2))
         self.times[*where, 2] *= np.sqrt(np.log(half) / np.log(0.5))
-        areas = found.heights[which, signs, :n] * self.shapes.templates[:n].sum(axis=1)
+        areas = found.heights[which, signs, :n] * selection.templates[:n].sum(axis=1)
         squares = (areas**2 / (posterior + 1e-30)).sum(axis=1) * posterior.sum(axis=1)
         self.area_spread[where] = np.maximum(squares / areas.sum(axis=1) ** 2 - 1, 0)
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..core.spikes import Array
 from .evidence import NEGATIVE, SIGNS, SIZES, Prior, size_counts
 from .shapes import BASELINES, BUMP_WIDTHS, KERNEL_FORMS, N_BASELINES, ONSETS, Shapes, kernels
+from .thresholds import RULED_OUT
 
 DEFAULT_WORTH = 3.0
 DEFAULT_LOG_SIZE = np.log([0.45, 0.35, 0.15, 0.15])
@@ -132,13 +133,13 @@ class Population:
         """The same, without the baselines that are rough enough to take a synapse's peak."""
         rough = [k for k, parts in enumerate(BASELINES) if any(x / n > 0.09 for x, n, _ in parts)]
         baselines = self.baselines.copy()
-        baselines[rough] = 1e-100
+        baselines[rough] = RULED_OUT
         return replace(self, baselines=baselines)
 
     def prior(self, shapes: Shapes) -> Prior:
         bumps = self.bumps @ _bump_families(shapes, self.onsets[0], self.forms[0])
         templates = np.hstack([_kernel_prior(self.onsets, self.forms), bumps])
-        return Prior.tabulate(self.baselines, np.ascontiguousarray(templates.T), self.sizes)
+        return Prior.tabulate(self.baselines, templates, self.sizes)
 
     def usual_kernels(self, shapes: Shapes) -> Array:
         """``[sign, lag]``: the kernel of median onset and average form, with an area of 1."""
@@ -152,11 +153,11 @@ class Population:
         """The M-step, from the expected numbers of each baseline, template and cell."""
         default = Population.default()
         onsets, forms = (
-            np.array([np.bincount(places, each) for each in templates[: shapes.n_kernels].T])
+            np.array([np.bincount(places, each) for each in templates[:, : shapes.n_kernels]])
             for places in (kernels().onset_class, kernels().form)
         )
         families = _bump_families(shapes, self.onsets[0], self.forms[0])
-        bumps = templates[shapes.n_kernels :].T / (self.bumps @ families + 1e-300)
+        bumps = templates[:, shapes.n_kernels :] / (self.bumps @ families + 1e-300)
 
         counts = _discounted(size_counts(cells, self.sizes)) + DEFAULT_WORTH / 3 * default.sizes
         centre = _normalised(counts) @ np.log(SIZES)

@@ -15,7 +15,7 @@ from .network import Network, facing, joined
 from .population import FEW_PAIRS, Population, own_covariance
 from .prediction import predict
 from .shapes import BASELINES, N_BASELINES
-from .thresholds import SAMPLE, THRESHOLDS, schedule
+from .thresholds import RULED_OUT, SAMPLE, THRESHOLDS, schedule
 from .whitening import evenly_spread, smoothed
 from .wiring import DEFAULT_RATES
 
@@ -30,10 +30,9 @@ def fit(network: Network, threads: Threads) -> None:
         if step.predicts_network:
             predict(network, threads)
         if step.learns_baselines:
-            _learn_own_baselines(network)
-        network.describes = step is rounds[-1]
+            _learn_own_baselines(network, threads)
         sample = 1 if step.weighs_all else _sample(network, step.number)
-        _learn(network, network.weights * sample, threads)
+        _learn(network, network.weights * sample, threads, describe=step is rounds[-1])
         if step.learns_rates:
             _learn_wiring(network)
         if step.seeds_rates and len(network.pairs) > FEW_PAIRS:
@@ -41,15 +40,17 @@ def fit(network: Network, threads: Threads) -> None:
     _check_dips(network)
 
 
-def _learn_own_baselines(network: Network) -> None:
+def _learn_own_baselines(network: Network, threads: Threads) -> None:
     probable = network.kinds[..., SYNAPSES].sum(axis=2, keepdims=True) > THRESHOLDS.probable
-    rows = evenly_spread(len(network.pairs)) < 5000 * network.weights / network.weights.sum()
+    chance = THRESHOLDS.baseline_sample * network.weights / network.weights.sum()
+    rows = evenly_spread(chance.size) < chance
     rest = (
         network.curves[rows]
         - network.expected[rows]
         - joined(network.kernels[rows] * probable[rows])
     )
-    network.set_baselines(own_covariance(rest, network.levels[rows].mean(axis=1), network.shapes))
+    covariance = own_covariance(rest, network.levels[rows].mean(axis=1), network.shapes)
+    network.set_baselines(covariance, threads)
 
 
 def _seed_rates(network: Network) -> None:
@@ -67,44 +68,49 @@ def isolate(network: Network, threads: Threads) -> None:
 
     A probable synapse is taken as given. Its size then owes nothing to the other units.
     """
-    sharp = np.abs(network.expected - smoothed(network.expected, 3 / network.shapes.bin_size))
-    chosen = (network.kinds.sum(axis=2).max(axis=1) > 0.2) | (sharp.max(axis=1) > 1)
+    width = 1e3 * THRESHOLDS.sharp / network.shapes.bin_size
+    sharp = np.abs(network.expected - smoothed(network.expected, width))
+    chosen = network.kinds.sum(axis=2).max(axis=1) > THRESHOLDS.refitted
+    chosen |= sharp.max(axis=1) > THRESHOLDS.sharp_prediction
     given = network.kinds[..., SYNAPSES] > THRESHOLDS.probable
     network.odds = np.tile(DEFAULT_RATES, (chosen.size, 2, 1))
-    network.odds[given.any(axis=2)] = 1e-100
-    network.odds[..., SYNAPSES][given] = 1e6
+    network.odds[given.any(axis=2)] = RULED_OUT
+    network.odds[..., SYNAPSES][given] = THRESHOLDS.given_odds
     network.expected[chosen] = 0
     default = Population.default()
-    generic = default.baselines * np.where(np.arange(N_BASELINES) < len(BASELINES), 1, 1e-100)
+    generic = default.baselines * np.where(np.arange(N_BASELINES) < len(BASELINES), 1, RULED_OUT)
     network.kernels[chosen] = network.bumps[chosen] = 0
     alone = replace(network.population, baselines=generic, bumps=default.bumps)
     _weigh(network, alone.without_ripples(), given.sum(axis=(1, 2)) == 2, threads)
     _weigh(network, alone, chosen, threads)
     # Where both sides hold a feature, each is weighed again once the other is known.
-    _weigh(network, alone, chosen & (network.kinds.sum(axis=2) > 0.1).all(axis=1), threads)
+    both = (network.kinds.sum(axis=2) > THRESHOLDS.on_both_sides).all(axis=1)
+    _weigh(network, alone, chosen & both, threads)
 
 
 def _weigh(network: Network, population: Population, chosen: Array, threads: Threads) -> None:
     """Weigh some pairs, without learning from them."""
     if chosen.any():
-        weigh = partial(network.weigh, population.prior(network.shapes), np.ones(chosen.size))
+        prior = population.prior(network.shapes)
+        weigh = partial(network.weigh, prior, np.ones(chosen.size), describe=True)
         list(threads.map(weigh, network.blocks(chosen)))
 
 
 def _sample(network: Network, turn: int) -> Array:
     """How many pairs each stands for in this round; most for none. Features are preferred."""
-    interest = (
-        network.kinds[..., SYNAPSES].sum(axis=(1, 2)) + network.kinds.sum(axis=(1, 2)) / 4 + 0.05
-    )
-    chance = np.minimum(interest * max(SAMPLE, interest.size / 30) / interest.sum(), 1)
+    interest = network.kinds[..., SYNAPSES].sum(axis=(1, 2)) + THRESHOLDS.least_interest
+    interest += THRESHOLDS.feature_interest * network.kinds.sum(axis=(1, 2))
+    size = max(SAMPLE, THRESHOLDS.least_learned * interest.size)
+    chance = np.minimum(interest * size / interest.sum(), 1)
     return (evenly_spread(chance.size, turn) < chance) / chance
 
 
-def _learn(network: Network, weights: Array, threads: Threads) -> None:
+def _learn(network: Network, weights: Array, threads: Threads, *, describe: bool) -> None:
     prior = network.population.prior(network.shapes)
     templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
     baselines = np.zeros(N_BASELINES)
-    for found in threads.map(partial(network.weigh, prior, weights), network.blocks(weights > 0)):
+    weigh = partial(network.weigh, prior, weights, describe=describe)
+    for found in threads.map(weigh, network.blocks(weights > 0)):
         baselines += found[0]
         templates += found[1]
         cells += found[2]
@@ -119,7 +125,8 @@ def _check_dips(network: Network) -> None:
     _, peak, width = network.times[..., INHIBITION, :].transpose(2, 0, 1)
     rows, sides = np.nonzero(peak + width / 2 < 1e3 * THRESHOLDS.foot)
     curves, lags = facing(network.curves[rows], sides), network.shapes.lags
-    distance = (lags - peak[rows, sides, None]) / np.maximum(width[rows, sides, None], 1.5)
+    widths = np.maximum(width[rows, sides, None], 1e3 * THRESHOLDS.narrowest_dip)
+    distance = (lags - peak[rows, sides, None]) / widths
 
     def mean(window: Array) -> tuple[Array, Array]:
         n_bins = np.maximum(window.sum(axis=-1), 1)
@@ -128,8 +135,10 @@ def _check_dips(network: Network) -> None:
     def score(higher: tuple[Array, Array], lower: tuple[Array, Array]) -> Array:
         return (higher[0] - lower[0]) / np.sqrt(higher[1] + lower[1])
 
-    after = mean((distance > 1) & (distance < 3.5))
-    at_a_foot = score(mean(np.abs(lags) < 0.8), after) > THRESHOLDS.plain_peak
+    after = mean((distance > THRESHOLDS.after_dip[0]) & (distance < THRESHOLDS.after_dip[1]))
+    at_a_foot = (
+        score(mean(np.abs(lags) < 1e3 * THRESHOLDS.synchrony), after) > THRESHOLDS.plain_peak
+    )
     depth = score(after, mean(np.abs(distance) <= 0.5)).clip(0)
     where = rows[at_a_foot], sides[at_a_foot], INHIBITION
     # The bound on a Bayes factor that a score gives, were the dip's size known beforehand.

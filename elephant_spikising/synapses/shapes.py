@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.spikes import Array
+from ..core.threads import SERIAL, Threads
 
 WINDOW = 40.0
 ONSETS = np.concatenate([np.arange(0.5, 8, 0.5), np.arange(8, 25, 1.0)])
@@ -33,6 +34,8 @@ EARLIEST_PEAK = 0.85
 BUMP_WIDTHS = np.array([0.3, 0.6, 1.2, 2.0, 3.2, 5.0])
 # How far from lag zero each can lie. What has crossed two synapses is not both sharp and late.
 _BUMP_REACHES = np.array([0.75, 9.6, 19.2, 32, 32, 32])
+# In a first look, one kernel stands for all that correlate with it this well.
+ALIKE = 0.94
 # A baseline is a constant plus Gaussian processes, each given by its size relative to that
 # constant, its correlation length, and how far from lag zero it reaches.
 _SLOW = [(0.03, 30, np.inf), (0.3, 30, np.inf)]
@@ -85,7 +88,8 @@ class Baselines:
     Attributes
     ----------
     precision
-        ``[baseline, lag, lag]``: the inverse covariance of baseline plus noise.
+        ``[baseline, lag, lag]``: the inverse covariance of baseline plus noise. Its first axis
+        is the second in memory, so that one product applies all to a curve.
     log_scale
         ``[baseline]``: half its log determinant.
     information
@@ -103,13 +107,44 @@ class Baselines:
         columns = self.precision[:, :, hidden].astype(np.float64)
         root = np.linalg.cholesky(columns[:, hidden])
         lost = np.linalg.solve(root, columns.transpose(0, 2, 1)).astype(np.float32)
-        precision = self.precision - lost.transpose(0, 2, 1) @ lost
+        precision = self.precision.copy(order="K")
+        precision -= lost.transpose(0, 2, 1) @ lost
         precision[:, hidden] = precision[:, :, hidden] = 0
         precision[np.abs(precision) < 1e-12] = 0
         log_scale = self.log_scale - np.log(np.einsum("bkk->bk", root)).sum(axis=1)
         left = self.information**2 - ((lost @ templates.T) ** 2).sum(axis=1)
         # The floor lies above the rounding error, for a template that is wholly hidden.
         return Baselines(precision, log_scale, np.sqrt(np.maximum(left, 1e-3)))
+
+
+class Selection:
+    """The templates at `places`, kernels first; ``nearest[template]`` of them stands for each."""
+
+    def __init__(self, shapes: Shapes, places: Array, nearest: Array) -> None:
+        self.places, self.nearest = places, nearest
+        self.templates, self.tops = shapes.templates[places], shapes.tops[places]
+        self.n_kernels = int(np.sum(places < shapes.n_kernels))
+        self.lengths = np.linalg.norm(self.templates, axis=1)
+        # Kernels are zero before lag zero, which halves their products.
+        middle = shapes.lags.size // 2
+        self.parts = (
+            (slice(self.n_kernels), slice(middle, None)),
+            (slice(self.n_kernels, None), slice(None)),
+        )
+
+    def overlaps(self, curves: Array) -> Array:
+        """``[curve, template]``: the product of each with each."""
+        products = np.empty((len(curves), len(self.templates)), dtype=np.float32)
+        for family, lags in self.parts:
+            np.matmul(curves[:, lags], self.templates[family, lags].T, out=products[:, family])
+        return products
+
+    def drawn(self, heights: Array) -> Array:
+        """``[(kernels, bumps), curve, lag]``: the sums of templates of ``heights[curve]``."""
+        curves = np.zeros((2, len(heights), self.templates.shape[1]), dtype=np.float32)
+        for curve, (family, lags) in zip(curves, self.parts, strict=True):
+            np.matmul(heights[:, family], self.templates[family, lags], out=curve[:, lags])
+        return curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,9 +186,27 @@ class Shapes:
         return np.where(templates > 1e-4, templates, 0).astype(np.float32)
 
     @cached_property
-    def directions(self) -> Array:
-        """``[lag, template]``: the templates, each of length 1."""
-        return np.ascontiguousarray(self.templates.T / np.linalg.norm(self.templates, axis=1))
+    def fine(self) -> Selection:
+        """Every template."""
+        return Selection(self, *[np.arange(len(self.templates))] * 2)
+
+    @cached_property
+    def coarse(self) -> Selection:
+        """The bumps, and a few kernels that are `ALIKE` to all, chosen greedily."""
+        n, rough = self.n_kernels, BASELINES.index(((0.3, 30, np.inf), (0.1, 10, np.inf)))
+        overlaps = self.templates[:n] @ self.detrended(self.templates[:n], rough, 16).T
+        lengths = np.sqrt(np.diag(overlaps))
+        likeness = overlaps / lengths / lengths[:, None]
+        covers, places = likeness > ALIKE, []
+        gains = covers.sum(axis=0)
+        while gains.any():
+            places.append(gains.argmax())
+            covered = covers[:, places[-1]].copy()
+            gains -= covers[covered].sum(axis=0)
+            covers[covered] = False
+        bumps = np.arange(len(self.bumps))
+        nearest = np.append(likeness[:, places].argmax(axis=1), len(places) + bumps)
+        return Selection(self, np.append(places, n + bumps), nearest)
 
     @cached_property
     def tops(self) -> Array:
@@ -196,22 +249,26 @@ class Shapes:
         )
         return (curve @ vectors / (1 + 4 * level * values)) @ vectors.T
 
-    def baselines(self, levels: Array, own_covariance: Array) -> list[Baselines]:
+    def baselines(
+        self, levels: Array, own_covariance: Array, threads: Threads = SERIAL
+    ) -> list[Baselines]:
         """The baselines of correlograms with each of `levels` counts in the average bin."""
         own = np.linalg.eigh(100 + np.multiply.outer(np.square(OWN_SCALES), own_covariance))
         values, vectors = (np.concatenate(each) for each in zip(self._spectra, own, strict=True))
-        found = []
-        overlaps = (self.templates @ vectors.astype(np.float32)) ** 2
-        for level in levels:
+        single = vectors.astype(np.float32)
+        overlaps = (self.templates @ single) ** 2
+
+        def at(level: float) -> Baselines:
             variances = 1 + 4 * level * np.maximum(values, 0)
             inverse = 1 / variances.astype(np.float32)
-            single = vectors.astype(np.float32)
-            precision = (single * inverse[:, None]) @ single.transpose(0, 2, 1)
+            precision = np.empty(single.swapaxes(0, 1).shape, dtype=np.float32).swapaxes(0, 1)
+            np.matmul(single * inverse[:, None], single.transpose(0, 2, 1), out=precision)
             # Numbers near the least that float32 holds are slow to multiply.
             precision[np.abs(precision) < 1e-12] = 0
             information = np.sqrt(overlaps @ inverse[:, :, None])[..., 0]
-            found.append(Baselines(precision, -0.5 * np.log(variances).sum(axis=1), information))
-        return found
+            return Baselines(precision, -0.5 * np.log(variances).sum(axis=1), information)
+
+        return list(threads.map(at, levels))
 
 
 @cache

@@ -33,6 +33,20 @@ class Thresholds:
     # A dip that is over by this lag lies at the foot of any peak at zero with this score.
     foot: float = 4e-3
     plain_peak: float = 3.0
+    # That peak is read from the lags within this of zero, which no synapse reaches.
+    synchrony: float = 0.8e-3
+    # The dip is compared with the lags this many of its widths later. A width spans a few bins.
+    after_dip: tuple[float, float] = (1.0, 3.5)
+    narrowest_dip: float = 1.5e-3
+    # A pair is refitted alone if a feature is this probable, or if the network predicts something
+    # that is sharper than `sharp` and stands this many standard errors high.
+    refitted: float = 0.2
+    sharp: float = 3e-3
+    sharp_prediction: float = 1.0
+    # There a probable synapse has odds that no bump overcomes, and a pair is weighed twice if a
+    # feature is this probable on both sides.
+    given_odds: float = 1e6
+    on_both_sides: float = 0.1
     # A type is a claim about a cell, so it needs more than even odds.
     typed: float = 0.9
     # Only edges this sure may contradict a type.
@@ -52,6 +66,13 @@ class Thresholds:
     # rounds give a kind at least these odds, while fewer than `scarce` of it are found.
     seed_odds: float = 0.08
     scarce: int = 20
+    # A round's sample takes a pair in proportion to its probability of a synapse, plus this share
+    # of that of any feature, plus a floor that bounds its weight. It holds this share at least.
+    feature_interest: float = 0.25
+    least_interest: float = 0.05
+    least_learned: float = 1 / 30
+    # So many curves settle the covariance of the recording's own baselines.
+    baseline_sample: int = 5000
     # Up to this many pairs are all weighed in full. Of more, so are those with a quick score above
     # `loud`, which is well short of a call, and at least this share of the rest.
     all_weighed: int = 15_000
@@ -62,6 +83,9 @@ class Thresholds:
 
 
 THRESHOLDS = Thresholds()
+
+# A prior that no evidence overcomes, but that still has a logarithm.
+RULED_OUT = 1e-100
 
 # Ranks and calls have stopped changing by then.
 N_ROUNDS = 24
