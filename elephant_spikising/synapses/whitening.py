@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 import scipy.linalg
 from scipy.ndimage import convolve1d, gaussian_filter1d
 
-from ..core.jit import kernel
 from ..core.spikes import Array, Spikes
 from ..screening.correlograms import Correlograms
 
@@ -81,18 +81,8 @@ def whiten(curves: Array, source_filters: Array, target_filters: Array) -> Array
     Bursts, refractoriness and regular firing correlate the noise of neighbouring lags, and echo
     a synapse to the wrong side of zero. Both filters are causal, so they leave its onset in place.
     """
-    order, centred = source_filters.shape[1] - 1, curves - curves.mean(axis=1, keepdims=True)
-    result = centred
-    for taps in (source_filters, target_filters[:, ::-1]):
-        values, result = result, np.zeros((len(curves), result.shape[1] - order))
-        _correlate(*(np.ascontiguousarray(x, dtype=np.float64) for x in (values, taps)), result)
-    return result.astype(centred.dtype)
-
-
-@kernel
-def _correlate(curves: Array, taps: Array, result: Array) -> None:
-    for row in range(len(curves)):
-        for tap in range(taps.shape[1]):
-            weight = taps[row, tap]
-            for lag in range(result.shape[1]):
-                result[row, lag] += weight * curves[row, np.uint64(lag + tap)]
+    order, length = source_filters.shape[1] - 1, curves.shape[1]
+    size = scipy.fft.next_fast_len(length, real=True)
+    spectrum = scipy.fft.rfft(curves - curves.mean(axis=1, keepdims=True), size)
+    spectrum *= scipy.fft.rfft(target_filters, size) * scipy.fft.rfft(source_filters, size).conj()
+    return scipy.fft.irfft(spectrum, size)[:, order : length - order]
