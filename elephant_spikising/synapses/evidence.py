@@ -37,12 +37,12 @@ _NEGLIGIBLE, _FAINT = 1e-3, 0.05
 # The coarse templates settle a side, unless they give a synapse this probability or Bayes factor.
 _UNSETTLING, _UNSETTLING_FACTOR = 0.05, 20.0
 
-_Z_LIMIT, _Z_STEP, _N_Z = 16.0, 0.125, 257
+_Z_LIMIT, _Z_STEP, _N_Z = np.float32(16), 0.125, 257
 # The table has eight rows to an octave of sensitivity, so a float's leading bits give its row.
 _LEAST_S, _N_S, _ROW_SHIFT = np.float32(2**-4), 112, 20
 _FIRST_ROW = int(_LEAST_S.view(np.int32)) >> _ROW_SHIFT
 N_CELLS = _N_Z * _N_S
-_Z = np.linspace(-_Z_LIMIT, _Z_LIMIT, _N_Z)
+_Z = _Z_STEP * np.arange(_N_Z) - _Z_LIMIT
 # In this unit, single precision holds Bayes factors from e^-37 up to that of the greatest score.
 _LOG_UNIT = 50.0
 
@@ -90,10 +90,12 @@ class Prior:
         tables = (each.reshape(4, -1).astype(np.float32) for each in (logs, score))
         return cls(baselines, templates, *tables)
 
-    def over(self, selection: Selection) -> Prior:
-        """With each template's probability given to the one that stands for it."""
-        pooled = [np.bincount(selection.nearest, each) for each in self.templates]
-        return replace(self, templates=np.array(pooled))
+    def over(self, selection: Selection, baselines: Baselines) -> Prior:
+        """With each candidate's probability given to the one that stands for it."""
+        pooled = np.array([np.bincount(selection.nearest, each) for each in self.templates])
+        return replace(
+            self, baselines=np.bincount(baselines.nearest, self.baselines), templates=pooled
+        )
 
 
 def _mirrored(cells: Array) -> Array:
@@ -165,19 +167,19 @@ class Sides(NamedTuple):
         return Sides(*(each[chosen] for each in self))
 
 
-def fit_baselines(curves: Array, baselines: Baselines, prior: Prior) -> tuple[Array, Array, Array]:
-    """The first three fields of `Sides`, for ``curves[side, lag]``."""
+def fit_baselines(curves: Array, baselines: Baselines, prior: Array) -> tuple[Array, Array, Array]:
+    """The first three fields of `Sides`, for ``curves[side, lag]`` and a ``prior[baseline]``."""
     curves = (curves - curves.mean(axis=1, keepdims=True)).astype(np.float32)
     stacked = baselines.precision.swapaxes(0, 1).reshape(curves.shape[1], -1)
     residuals = (curves @ stacked).reshape(len(curves), -1, curves.shape[1])
     log_fits = -0.5 * (residuals @ curves[..., None])[..., 0].astype(np.float64)
-    fits = log_fits + np.log(prior.baselines) + baselines.log_scale
+    fits = log_fits + np.log(prior) + baselines.log_scale
     fits = np.exp(fits - fits.max(axis=1, keepdims=True))
     fits /= fits.sum(axis=1, keepdims=True)
     # A baseline that the recording hardly uses is tried only where the curve itself calls for it.
     # Nor is one that is rougher than the curve's best and fits far worse, as no feature mends that.
     smoother = baselines.log_scale >= baselines.log_scale[fits.argmax(axis=1), None]
-    tried = ((prior.baselines > 0.01) & (smoother | (fits > 5e-4))) | (fits > 0.005)
+    tried = ((prior > 0.01) & (smoother | (fits > 5e-4))) | (fits > 0.005)
     return residuals, log_fits, tried
 
 
@@ -189,167 +191,149 @@ def weigh(
     The features expected in each cell of the table are added to ``cells[kind, cell]``.
     """
     (n_sides, n_baselines), n_templates = sides.tried.shape, selection.places.size
-    result = Evidence(
-        np.zeros((n_sides, 4)),
-        np.zeros((n_sides, 4)),
-        np.zeros((n_sides, n_baselines)),
-        np.zeros((n_sides, 2, n_templates), dtype=np.float32),
-        np.zeros((n_sides, 2, n_templates), dtype=np.float32),
-        np.zeros(n_sides, dtype=bool),
-    )
+    information = baselines.information.take(selection.places, axis=1)
+    scores, energy = selection.overlaps(sides.residuals[sides.tried]), np.zeros(sides.tried.shape)
+    _standardise(scores, sides.tried, information, energy)
+
+    # The strongest feature sets the extra noise, even if a template misses a little of it.
+    log_priors = np.where(sides.tried, np.log(prior.baselines) + baselines.log_scale, -np.inf)
+    strongest = (sides.log_fits + log_priors + energy / (2 * _CAUGHT)).argmax(axis=1)
+    variance = 1 + MISFIT * energy[np.arange(n_sides), strongest, None]
+    doubts = selection.overlaps(sides.doubts) / selection.lengths
+    logs = sides.log_fits / variance + log_priors
+    plain = np.exp(logs - logs.max(axis=1, keepdims=True))
+    # A baseline is skipped if even its best feature leaves it far behind.
+    at_best = logs + energy / (2 * variance)
+    kept = (plain > 0.03) | (at_best > at_best.max(axis=1, keepdims=True) - 5)
+    plain /= plain.sum(axis=1, keepdims=True)
+
+    factors, unsettled = np.zeros((n_sides, 4, n_baselines)), np.zeros(n_sides, dtype=bool)
+    templates, heights = np.zeros((2, n_sides, 2, n_templates), dtype=np.float32)
     _weigh(
-        selection.overlaps(sides.residuals[sides.tried]),
-        sides.tried,
-        baselines.information.take(selection.places, axis=1),
-        sides.log_fits,
-        np.log(prior.baselines) + baselines.log_scale,
+        scores,
+        np.where(kept, sides.tried.cumsum().reshape(kept.shape) - 1, -1),
+        plain * np.exp(_LOG_UNIT),
+        information,
         sides.gains.take(selection.tops, axis=1),
-        selection.overlaps(sides.doubts) / selection.lengths,
+        1 / np.sqrt(variance.astype(np.float32) + doubts**2),
         sides.odds,
+        sides.weights,
         selection.n_kernels,
         n_templates < selection.nearest.size,
-        MISFIT,
         (np.log(prior.templates + 1e-100) - _LOG_UNIT).astype(np.float32),
         prior.log_likelihood,
         prior.score,
-        *vars(result).values(),
         np.empty((n_baselines, 2, n_templates), dtype=np.float32),
         np.empty((n_baselines, n_templates), dtype=np.uint32),
-        np.empty((2, n_templates), dtype=np.float32),
-        np.empty((6, n_baselines)),
-        sides.weights,
+        np.zeros((n_sides, 4)),
+        factors,
+        templates,
+        heights,
+        unsettled,
         cells,
     )
-    return result
+    joint = factors * sides.odds[..., None]
+    total = 1 + joint.sum(axis=(1, 2))[:, None]
+    posteriors = joint.sum(axis=2) / total, (plain + joint.sum(axis=1)) / total
+    log_factors = np.log(factors.sum(axis=2) + 1e-300)
+    return Evidence(log_factors, *posteriors, templates, heights, unsettled)
+
+
+@kernel
+def _standardise(overlaps: Array, tried: Array, information: Array, energy: Array) -> None:
+    """Turn overlaps into scores, and find the greatest square under each baseline."""
+    row = 0
+    for side in range(len(tried)):
+        for b in range(len(information)):
+            if tried[side, b]:
+                # By their bits, because a maximum of floats does not vectorise.
+                largest = np.int32(0)
+                for t in range(overlaps.shape[1]):
+                    overlaps[row, t] = score = overlaps[row, t] / information[b, t]
+                    largest = max(largest, np.float32(score * score).view(np.int32))
+                energy[side, b] = np.int32(largest).view(np.float32)
+                row += 1
 
 
 @kernel
 def _weigh(
-    overlaps: Array,
-    tried: Array,
+    scores: Array,
+    row_of: Array,
+    plain: Array,
     information: Array,
-    log_fits: Array,
-    log_baselines: Array,
     gains: Array,
-    doubts: Array,
+    shrinkage: Array,
     odds: Array,
+    weights: Array,
     n_kernels: int,
     is_coarse: bool,
-    misfit: float,
     log_templates: Array,
     log_likelihood: Array,
-    score: Array,
-    log_factors: Array,
-    kinds: Array,
-    baselines: Array,
+    expected_score: Array,
+    mass: Array,
+    cell: Array,
+    sums: Array,
+    factors: Array,
     templates: Array,
     heights: Array,
     unsettled: Array,
-    mass: Array,
-    cell: Array,
-    by_template: Array,
-    by_baseline: Array,
-    multiplicity: Array,
     cells: Array,
 ) -> None:
-    # In plain loops, because array expressions take many times as long to compile.
-    single, (n_sides, n_baselines), n_templates = np.float32, tried.shape, overlaps.shape[1]
-    roots, halves = by_template[0], by_template[1]
-    totals, energy, weights = by_baseline, by_baseline[4], by_baseline[5]
-    # Unsigned, or every index would be checked for being negative, and no loop would vectorise.
-    bounds = (np.uint64(0), np.uint64(n_kernels), np.uint64(n_templates))
-    next_row = 0
-    for side in range(n_sides):
-        # The strongest feature sets the extra noise, even if a template misses a little of it.
-        strongest, trust, row = -np.inf, 1.0, next_row
-        for b in range(n_baselines):
-            if tried[side, b]:
-                # In integers, because a maximum of floats does not vectorise.
-                largest = np.int32(0)
-                for t in range(n_templates):
-                    overlaps[row, t] /= information[b, t]
-                    bits = single(abs(overlaps[row, t])).view(np.int32)
-                    largest = bits if bits > largest else largest
-                energy[b] = np.int32(largest).view(np.float32) ** 2.0
-                fit = log_fits[side, b] + log_baselines[b] + energy[b] / 2 / _CAUGHT
-                if fit > strongest:
-                    strongest, trust = fit, 1 / (1 + misfit * energy[b])
-                row += 1
-        for t in range(n_templates):
-            roots[t] = single(1) / np.sqrt(single(1 / trust) + doubts[side, t] * doubts[side, t])
-        likeliest = best = -np.inf
-        for b in range(n_baselines):
-            if tried[side, b]:
-                weights[b] = trust * log_fits[side, b] + log_baselines[b]
-                likeliest = max(likeliest, weights[b])
-                best = max(best, weights[b] + trust * energy[b] / 2)
+    """Fill in the last five: ``factors[side, kind, baseline]`` sum to each kind's Bayes factor.
 
-        nothing = 0.0
-        for b in range(n_baselines):
-            for kind in range(4):
-                totals[kind, b] = 0
-            if not tried[side, b]:
+    `plain` is each baseline's probability without a feature, times the unit of `mass`. `shrinkage`
+    allows for misfit and doubt. `scores`, `mass`, `cell` and `sums` are written over.
+    """
+    # Unsigned, or every index would be checked for being negative, and no loop would vectorise.
+    bounds = (np.uint64(0), np.uint64(n_kernels), np.uint64(scores.shape[1]))
+    for side in range(len(row_of)):
+        total = 1.0
+        for b in range(len(information)):
+            row = row_of[side, b]
+            if row < 0:
                 continue
-            row, next_row = next_row, next_row + 1
-            baselines[side, b] = weight = np.exp(weights[b] - likeliest)
-            nothing += weight
-            # A baseline is skipped if even its best feature leaves it far behind.
-            if weight <= 0.03 and weights[b] + trust * energy[b] / 2 <= best - 5:
-                continue
-            for t in range(n_templates):
-                z = min(max(overlaps[row, t] * roots[t], single(-_Z_LIMIT)), single(_Z_LIMIT))
-                cell[b, t] = _cell(z, information[b, t] * gains[side, t] * roots[t])
-                halves[t] = single(0.5) * z * z
+            for t in range(scores.shape[1]):
+                z = min(max(scores[row, t] * shrinkage[side, t], -_Z_LIMIT), _Z_LIMIT)
+                cell[b, t] = _cell(z, information[b, t] * gains[side, t] * shrinkage[side, t])
+                scores[row, t] = np.float32(0.5) * z * z
             for kind in range(4):
-                family, sign, found = kind >> 1, kind & 1, single(0)
-                for t in range(bounds[family], bounds[family + 1]):
+                first, last, sign = bounds[kind >> 1], bounds[(kind >> 1) + 1], kind & 1
+                for t in range(first, last):
                     mass[b, sign, t] = log_likelihood[kind, cell[b, t]]
-                for t in range(bounds[family], bounds[family + 1]):
-                    part = _exp(mass[b, sign, t] + halves[t] + log_templates[sign, t])
+                found = np.float32(0)
+                for t in range(first, last):
+                    part = _exp(mass[b, sign, t] + scores[row, t] + log_templates[sign, t])
                     mass[b, sign, t] = part
                     found += part
-                totals[kind, b] = weight * np.exp(_LOG_UNIT) * found
-                kinds[side, kind] += totals[kind, b]
+                factors[side, kind, b] = factor = plain[side, b] * found
+                sums[side, kind] += factor
+                total += factor * odds[side, kind]
 
-        total = nothing
+        for kind in range(PEAK if is_coarse else 0):
+            limit = min(_UNSETTLING * total / odds[side, kind], _UNSETTLING_FACTOR)
+            unsettled[side] |= sums[side, kind] > limit
         for kind in range(4):
-            total += kinds[side, kind] * odds[side, kind]
-        for kind in range(2 * is_coarse):
-            limit = min(_UNSETTLING * total / odds[side, kind], _UNSETTLING_FACTOR * nothing)
-            unsettled[side] |= kinds[side, kind] > limit
-        if unsettled[side]:
-            continue
-        for b in range(n_baselines):
-            weights[b] = baselines[side, b] * np.exp(_LOG_UNIT)
-            baselines[side, b] /= total
-        for kind in range(4):
-            family, sign, share = kind >> 1, kind & 1, odds[side, kind] / total
-            whole = kinds[side, kind]
-            log_factors[side, kind] = np.log((whole + 1e-300) / nothing)
-            kinds[side, kind] = probability = whole * share
-            draw = whole * ((0.5 + 0.618034 * side) % 1)
-            for b in range(n_baselines):
-                found, scale = totals[kind, b], weights[b] * share
-                baselines[side, b] += found * share
-                draw -= found
-                if probability >= _FAINT:
-                    if found < 0.01 * whole:
-                        continue
-                elif probability >= _NEGLIGIBLE and -found <= draw < 0:
-                    scale *= whole / found
-                else:
+            whole, share = sums[side, kind], odds[side, kind] / total
+            if unsettled[side] or whole * share < _NEGLIGIBLE:
+                continue
+            first, last, sign = bounds[kind >> 1], bounds[(kind >> 1) + 1], kind & 1
+            faint, draw = whole * share < _FAINT, whole * ((0.5 + 0.618034 * side) % 1)
+            for b in range(len(information)):
+                factor = factors[side, kind, b]
+                draw -= factor
+                if not (-factor <= draw < 0 if faint else factor > 0.01 * whole):
                     continue
-                least = single(1e-4 * found / weights[b])
-                for t in range(bounds[family], bounds[family + 1]):
+                scale = plain[side, b] * share * (whole / factor if faint else 1.0)
+                least = np.float32(1e-4 * factor / plain[side, b])
+                for t in range(first, last):
                     if mass[b, sign, t] > least:
-                        part = single(mass[b, sign, t] * scale)
+                        chance = np.float32(mass[b, sign, t] * scale)
                         # The table's first row also stands for all that is less sensitive.
-                        error = min(
-                            single(1) / (information[b, t] * roots[t]), gains[side, t] / _LEAST_S
-                        )
-                        templates[side, sign, t] += part
-                        heights[side, sign, t] += part * error * score[kind, cell[b, t]]
-                        cells[kind, cell[b, t]] += part * multiplicity[side]
+                        error = np.float32(1) / (information[b, t] * shrinkage[side, t])
+                        error = min(error, gains[side, t] / _LEAST_S)
+                        templates[side, sign, t] += chance
+                        heights[side, sign, t] += chance * error * expected_score[kind, cell[b, t]]
+                        cells[kind, cell[b, t]] += chance * weights[side]
 
 
 @inlined

@@ -10,7 +10,7 @@ from ..core.spikes import Array
 from ..core.threads import Threads
 from .evidence import N_CELLS, SYNAPSES, Evidence, Prior, Sides, fit_baselines, weigh
 from .population import Population
-from .shapes import BASELINES, N_BASELINES, Selection, Shapes, kernels
+from .shapes import BASELINES, N_BASELINES, Baselines, Selection, Shapes, kernels
 from .thresholds import THRESHOLDS
 from .traits import Traits
 from .whitening import smoothed, stabilise, whiten
@@ -115,16 +115,16 @@ class Network:
         # A side without a feature sees the other's misfit as roughness, so it counts less.
         weight = self.kinds[rows].sum(axis=2, keepdims=True) + 0.01
         best = (weight * self.baseline_weights[rows]).sum(axis=1).argmax(axis=1)
-        precision = self.baselines[self.groups[rows[0]]].precision
+        baselines = self.baselines[self.groups[rows[0]]]
         left = (curves - curves.mean(axis=-1, keepdims=True)).astype(np.float32)
         noisy = np.zeros(rows.size, dtype=bool) if extra_noise is None else extra_noise > 1
         for row in np.flatnonzero(noisy):
             level = self.levels[rows[row]].mean() / (1 + np.asarray(extra_noise)[row])
             left[row] = self.shapes.detrended(left[row], best[row], level)
-        best[noisy] = -1
+        best = np.where(noisy, -1, baselines.nearest[best])
         for baseline in np.unique(best[~noisy]):
             part = left[best == baseline]
-            product = part.reshape(-1, part.shape[-1]) @ precision[baseline]
+            product = part.reshape(-1, part.shape[-1]) @ baselines.precision[baseline]
             left[best == baseline] = product.reshape(part.shape)
         return left
 
@@ -132,42 +132,37 @@ class Network:
         shapes, octaves = self.shapes, np.unique(self._keys[0])
         whole = dict(zip(octaves, shapes.baselines(2.0**octaves, covariance, threads), strict=True))
         bins = np.abs(np.arange(shapes.lags.size) - shapes.lags.size // 2)
-        self.baselines = [
-            whole[octave].without(bins < hidden, shapes.templates)
-            for octave, hidden in self._keys.T
-        ]
+
+        def of_group(key: Array) -> Baselines:
+            return whole[key[0]].merged().without(bins < key[1], shapes.templates)
+
+        self.baselines = list(threads.map(of_group, self._keys.T))
 
     def weigh(
         self, prior: Prior, weights: Array, rows: Array, *, describe: bool
     ) -> tuple[Array, Array, Array]:
-        """The E-step of some pairs: their expected numbers of each baseline, template and cell."""
+        """The E-step of some pairs: their expected numbers of each baseline, template and cell.
+
+        To `describe` them is to use every template on every side, and to note the features' times.
+        """
         shapes, baselines = self.shapes, self.baselines[self.groups[rows[0]]]
-        passes = [(each, prior.over(each)) for each in (shapes.coarse, shapes.fine)]
+        selections = (shapes.fine,) if describe else (shapes.coarse, shapes.fine)
+        passes = [(each, prior.over(each, baselines)) for each in selections]
+        lumped = passes[0][1].baselines
+        # How the probability of a baseline is shared by those that it stands for.
+        shares = prior.baselines / lumped[baselines.nearest]
         templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS), np.float32)
-        curves = self.curves[rows] - self.expected[rows]
-        gains = 2 * np.sqrt(self.levels[rows])
         for sides in (self.leading[rows], 1 - self.leading[rows]):
-            opposite = (self.kernels[rows, 1 - sides] + self.bumps[rows, 1 - sides])[:, ::-1]
-            echoes = facing(self._echoes(rows, 1 - sides), sides)
-            unsure = THRESHOLDS.feature_doubt * np.abs(
-                opposite - smoothed(opposite, 3 / shapes.bin_size)
-            )
-            unsure += THRESHOLDS.echo_doubt * np.sqrt(smoothed(echoes**2, 5 / shapes.bin_size))
-            pending, places = (
-                Sides(
-                    *fit_baselines(facing(curves, sides) - opposite - echoes, baselines, prior),
-                    facing(gains, sides),
-                    unsure,
-                    self.odds[rows, sides],
-                    weights[rows],
-                ),
-                np.stack([rows, sides]),
-            )
+            places, (curves, doubts) = np.stack([rows, sides]), self._left_for(rows, sides)
+            fits = fit_baselines(curves, baselines, lumped)
+            gains = facing(2 * np.sqrt(self.levels[rows]), sides)
+            pending = Sides(*fits, gains, doubts, self.odds[rows, sides], weights[rows])
             for selection, pooled in passes:
                 found = weigh(pending, selection, baselines, pooled, cells)
-                self._enter(*places, selection, found)
+                self._enter(places, selection, found)
+                self.baseline_weights[*places] = found.baselines[:, baselines.nearest] * shares
                 if describe:
-                    self._describe(*places, selection, found)
+                    self._describe(places, found)
                 counts = pending.weights.astype(np.float32) @ found.templates.swapaxes(0, 1)
                 templates += (counts / (pooled.templates + 1e-300))[:, selection.nearest]
                 if not found.unsettled.any():
@@ -176,29 +171,38 @@ class Network:
         usage = weights[rows] @ self.baseline_weights[rows].mean(axis=1)
         return usage, templates * prior.templates, cells
 
-    def _enter(self, rows: Array, sides: Array, selection: Selection, found: Evidence) -> None:
+    def _left_for(self, rows: Array, sides: Array) -> tuple[Array, Array]:
+        """What the network and the opposite side leave of each curve, and the doubt in that."""
+        bin_size, others = self.shapes.bin_size, 1 - sides
+        opposite = (self.kernels[rows, others] + self.bumps[rows, others])[:, ::-1]
+        echoes = facing(self._echoes(rows, others), sides)
+        doubts = THRESHOLDS.feature_doubt * np.abs(opposite - smoothed(opposite, 3 / bin_size))
+        doubts += THRESHOLDS.echo_doubt * np.sqrt(smoothed(echoes**2, 5 / bin_size))
+        return facing(self.curves[rows] - self.expected[rows], sides) - opposite - echoes, doubts
+
+    def _enter(self, places: Array, selection: Selection, found: Evidence) -> None:
+        rows, sides = places
         self.log_factors[rows, sides], self.kinds[rows, sides] = found.log_factors, found.kinds
-        self.baseline_weights[rows, sides] = found.baselines
         # Where counts are hidden or in doubt, the prior alone sets a height. Left unbounded, each
         # side's would add to the doubt on the other, and the two would run away.
         most = self._tallest[rows]
         features = selection.drawn(found.heights[:, 0] + found.heights[:, 1]).clip(-most, most)
         self.kernels[rows, sides], self.bumps[rows, sides] = features
 
-    def _describe(self, rows: Array, sides: Array, selection: Selection, found: Evidence) -> None:
-        n = selection.n_kernels
+    def _describe(self, places: Array, found: Evidence) -> None:
+        (rows, sides), n = places, self.shapes.n_kernels
         self.times[rows, sides] = np.nan
-        which, signs = np.nonzero((found.kinds[:, SYNAPSES] > 0.005) & ~found.unsettled[:, None])
+        which, signs = np.nonzero(found.kinds[:, SYNAPSES] > 0.005)
         where = rows[which], sides[which], signs
         posterior = found.templates[which, signs, :n].astype(np.float64)
         for k, values in enumerate(kernels()[:3]):
-            self.times[*where, k] = _medians(values[selection.places[:n]], posterior)
+            self.times[*where, k] = _medians(values, posterior)
         # A template is a shape of the root of the counts, and a large peak of them is narrower.
         height = found.heights[which, signs, :n].sum(axis=1) / posterior.sum(axis=1)
         size = np.maximum(height / np.sqrt(4 * self.levels[rows[which]].mean(axis=1)), -1)
         half = (1 + size / 2) / (1 + np.sqrt(1 + size + size**2 / 2))
         self.times[*where, 2] *= np.sqrt(np.log(half) / np.log(0.5))
-        areas = found.heights[which, signs, :n] * selection.templates[:n].sum(axis=1)
+        areas = found.heights[which, signs, :n] * self.shapes.templates[:n].sum(axis=1)
         squares = (areas**2 / (posterior + 1e-30)).sum(axis=1) * posterior.sum(axis=1)
         self.area_spread[where] = np.maximum(squares / areas.sum(axis=1) ** 2 - 1, 0)
 

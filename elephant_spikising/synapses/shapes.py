@@ -52,6 +52,8 @@ BASELINES = [(), *product(_SLOW, _FAST)]
 # Further baselines vary as the recording's own curves do, times one of these.
 OWN_SCALES = (0.5, 1.0, 2.0)
 N_BASELINES = len(BASELINES) + len(OWN_SCALES)
+# Precisions this close (Frobenius) give log likelihoods that differ by about 0.07 on noise.
+_SAME_BASELINE = 0.1
 
 
 class Kernels(NamedTuple):
@@ -94,11 +96,28 @@ class Baselines:
         ``[baseline]``: half its log determinant.
     information
         ``[baseline, template]``: the inverse standard error of the template's height.
+    nearest
+        For each of all `N_BASELINES`, the one of these that stands for it.
     """
 
     precision: Array
     log_scale: Array
     information: Array
+    nearest: Array
+
+    def merged(self) -> Baselines:
+        """With one for all that hardly differ, as most do where counts are few."""
+        flat = self.precision.reshape(len(self.precision), -1)
+        flat = flat - flat[0]
+        products = flat @ flat.T
+        distances = np.diag(products) + np.diag(products)[:, None] - 2 * products
+        places: list[int] = []
+        for place, each in enumerate(distances):
+            if not (each[places] < _SAME_BASELINE**2).any():
+                places.append(place)
+        precision = self.precision.swapaxes(0, 1).take(places, axis=1).swapaxes(0, 1)
+        nearest = distances[self.nearest][:, places].argmin(axis=1)
+        return Baselines(precision, self.log_scale[places], self.information[places], nearest)
 
     def without(self, hidden: Array, templates: Array) -> Baselines:
         """The same with some lags missing: their counts are integrated out."""
@@ -114,7 +133,7 @@ class Baselines:
         log_scale = self.log_scale - np.log(np.einsum("bkk->bk", root)).sum(axis=1)
         left = self.information**2 - ((lost @ templates.T) ** 2).sum(axis=1)
         # The floor lies above the rounding error, for a template that is wholly hidden.
-        return Baselines(precision, log_scale, np.sqrt(np.maximum(left, 1e-3)))
+        return Baselines(precision, log_scale, np.sqrt(np.maximum(left, 1e-3)), self.nearest)
 
 
 class Selection:
@@ -266,7 +285,8 @@ class Shapes:
             # Numbers near the least that float32 holds are slow to multiply.
             precision[np.abs(precision) < 1e-12] = 0
             information = np.sqrt(overlaps @ inverse[:, :, None])[..., 0]
-            return Baselines(precision, -0.5 * np.log(variances).sum(axis=1), information)
+            log_scale = -0.5 * np.log(variances).sum(axis=1)
+            return Baselines(precision, log_scale, information, np.arange(N_BASELINES))
 
         return list(threads.map(at, levels))
 

@@ -33,9 +33,9 @@ def weighed(curve, selection, odds=0.1):
     """One side at a level of 16 counts; the cells; and the baselines and prior that were used."""
     (baselines, prior), cells = defaults(), np.zeros((4, evidence.N_CELLS), np.float32)
     gains = np.full((1, 81), 8, dtype=np.float32)
-    fits = evidence.fit_baselines(curve[None], baselines, prior)
+    fits = evidence.fit_baselines(curve[None], baselines, prior.baselines)
     sides = evidence.Sides(*fits, gains, 0 * gains, np.full((1, 4), odds), np.ones(1))
-    found = evidence.weigh(sides, selection, baselines, prior.over(selection), cells)
+    found = evidence.weigh(sides, selection, baselines, prior.over(selection, baselines), cells)
     return found, cells, baselines, prior
 
 
@@ -104,3 +104,15 @@ def test_hidden_lags_are_integrated_out():
     assert found.log_scale[5] == pytest.approx(-np.linalg.slogdet(covariance)[1] / 2, abs=0.1)
     information = np.sqrt(((templates @ precision) * templates).sum(axis=1))
     np.testing.assert_allclose(found.information[5, ::50], information, atol=0.04)
+
+
+def test_baselines_are_merged_where_counts_are_too_few_to_tell_them_apart():
+    (whole,) = shapes_for(1.0).baselines([2.0**-6], np.zeros((81, 81)))
+    merged, curves = whole.merged(), np.random.default_rng(2).normal(size=(200, 81))
+    assert len(merged.precision) < len(whole.precision) / 2
+
+    def log_likelihoods(each):
+        fits = ((curves @ each.precision) * curves).sum(axis=2)
+        return (each.log_scale[:, None] - fits / 2)[each.nearest]
+
+    assert (log_likelihoods(merged) - log_likelihoods(whole)).std(axis=1).max() < 0.1
