@@ -7,15 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.spikes import Array
-from .evidence import N_CELLS, SYNAPSES, Evidence, Prior, weigh
+from ..core.threads import Threads
+from .evidence import N_CELLS, SYNAPSES, Evidence, Prior, Sides, fit_baselines, weigh
 from .population import Population
-from .shapes import BASELINES, N_BASELINES, Shapes, kernels
+from .shapes import BASELINES, N_BASELINES, Baselines, Selection, Shapes, kernels
 from .thresholds import THRESHOLDS
 from .traits import Traits
 from .whitening import smoothed, stabilise, whiten
 from .wiring import Wiring
 
-_BLOCK = 64
+_BLOCK = 128
 
 
 def facing(curves: Array, sides: Array) -> Array:
@@ -73,6 +74,7 @@ class Network:
         filters: Array,
         spike_counts: Array,
         traits: Traits,
+        threads: Threads,
     ) -> None:
         self.shapes, self.pairs, self.counts, self.filters = shapes, pairs, counts, filters
         self.spike_counts, self.weights = spike_counts, weights
@@ -87,8 +89,8 @@ class Network:
         # Pairs with about as many counts, and the same lags missing, share their matrices.
         octaves = np.rint(np.log2(levels.mean(axis=1))).astype(int)
         self._keys, self.groups = np.unique([octaves, hidden], axis=1, return_inverse=True)
-        self.set_baselines(np.zeros((curves.shape[1],) * 2))
-        self.population, self.describes = Population.default(), False
+        self.set_baselines(np.zeros((curves.shape[1],) * 2), threads)
+        self.population = Population.default()
         self.wiring = Wiring(pairs.ravel(), pairs[:, ::-1].ravel(), weights.repeat(2), traits)
         self.odds = self.wiring.odds.reshape(-1, 2, 4)
         self.log_factors, self.kinds = np.zeros((2, n_pairs, 2, 4))
@@ -97,6 +99,7 @@ class Network:
         self.baseline_weights = np.zeros((n_pairs, 2, N_BASELINES), dtype=np.float32)
         self.baseline_weights[..., BASELINES.index(((0.3, 30, np.inf), (0.1, 10, np.inf)))] = 1
         self.expected = np.zeros_like(curves)
+        self._tallest = 2 * np.ptp(curves, axis=1, keepdims=True)
         # The side with the sharper feature goes first, so that the other cannot claim its flank.
         sharp = smoothed(curves, 1 / shapes.bin_size) - smoothed(curves, 5 / shapes.bin_size)
         self.leading = (np.abs(sharp).argmax(axis=1) < curves.shape[1] // 2).astype(int)
@@ -112,67 +115,82 @@ class Network:
         # A side without a feature sees the other's misfit as roughness, so it counts less.
         weight = self.kinds[rows].sum(axis=2, keepdims=True) + 0.01
         best = (weight * self.baseline_weights[rows]).sum(axis=1).argmax(axis=1)
-        precision = self.baselines[self.groups[rows[0]]].precision
+        baselines = self.baselines[self.groups[rows[0]]]
         left = (curves - curves.mean(axis=-1, keepdims=True)).astype(np.float32)
         noisy = np.zeros(rows.size, dtype=bool) if extra_noise is None else extra_noise > 1
         for row in np.flatnonzero(noisy):
             level = self.levels[rows[row]].mean() / (1 + np.asarray(extra_noise)[row])
             left[row] = self.shapes.detrended(left[row], best[row], level)
-        best[noisy] = -1
+        best = np.where(noisy, -1, baselines.nearest[best])
         for baseline in np.unique(best[~noisy]):
             part = left[best == baseline]
-            product = part.reshape(-1, part.shape[-1]) @ precision[baseline]
+            product = part.reshape(-1, part.shape[-1]) @ baselines.precision[baseline]
             left[best == baseline] = product.reshape(part.shape)
         return left
 
-    def set_baselines(self, covariance: Array) -> None:
+    def set_baselines(self, covariance: Array, threads: Threads) -> None:
         shapes, octaves = self.shapes, np.unique(self._keys[0])
-        whole = dict(zip(octaves, shapes.baselines(2.0**octaves, covariance), strict=True))
+        whole = dict(zip(octaves, shapes.baselines(2.0**octaves, covariance, threads), strict=True))
         bins = np.abs(np.arange(shapes.lags.size) - shapes.lags.size // 2)
-        self.baselines = [
-            whole[octave].without(bins < hidden, shapes.templates)
-            for octave, hidden in self._keys.T
-        ]
 
-    def weigh(self, prior: Prior, weights: Array, rows: Array) -> tuple[Array, Array, Array]:
-        """The E-step of some pairs: their expected numbers of each baseline, template and cell."""
-        shapes, n = self.shapes, self.shapes.n_kernels
-        templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS))
-        curves = self.curves[rows] - self.expected[rows]
-        log_heights = np.log(4 * self.levels[rows]) / 2
+        def of_group(key: Array) -> Baselines:
+            return whole[key[0]].merged().without(bins < key[1], shapes.templates)
+
+        self.baselines = list(threads.map(of_group, self._keys.T))
+
+    def weigh(
+        self, prior: Prior, weights: Array, rows: Array, *, describe: bool
+    ) -> tuple[Array, Array, Array]:
+        """The E-step of some pairs: their expected numbers of each baseline, template and cell.
+
+        To `describe` them is to use every template on every side, and to note the features' times.
+        """
+        shapes, baselines = self.shapes, self.baselines[self.groups[rows[0]]]
+        selections = (shapes.fine,) if describe else (shapes.coarse, shapes.fine)
+        passes = [(each, prior.over(each, baselines)) for each in selections]
+        lumped = passes[0][1].baselines
+        # How the probability of a baseline is shared by those that it stands for.
+        shares = prior.baselines / lumped[baselines.nearest]
+        templates, cells = np.zeros_like(prior.templates), np.zeros((4, N_CELLS), np.float32)
+        for sides in (self.leading[rows], 1 - self.leading[rows]):
+            places, (curves, doubts) = np.stack([rows, sides]), self._left_for(rows, sides)
+            fits = fit_baselines(curves, baselines, lumped)
+            gains = facing(2 * np.sqrt(self.levels[rows]), sides)
+            pending = Sides(*fits, gains, doubts, self.odds[rows, sides], weights[rows])
+            for selection, pooled in passes:
+                found = weigh(pending, selection, baselines, pooled, cells)
+                self._enter(places, selection, found)
+                self.baseline_weights[*places] = found.baselines[:, baselines.nearest] * shares
+                if describe:
+                    self._describe(places, found)
+                counts = pending.weights.astype(np.float32) @ found.templates.swapaxes(0, 1)
+                templates += (counts / (pooled.templates + 1e-300))[:, selection.nearest]
+                if not found.unsettled.any():
+                    break
+                pending, places = pending.select(found.unsettled), places[:, found.unsettled]
+        usage = weights[rows] @ self.baseline_weights[rows].mean(axis=1)
+        return usage, templates * prior.templates, cells
+
+    def _left_for(self, rows: Array, sides: Array) -> tuple[Array, Array]:
+        """What the network and the opposite side leave of each curve, and the doubt in that."""
+        bin_size, others = self.shapes.bin_size, 1 - sides
+        opposite = (self.kernels[rows, others] + self.bumps[rows, others])[:, ::-1]
+        echoes = facing(self._echoes(rows, others), sides)
+        doubts = THRESHOLDS.feature_doubt * np.abs(opposite - smoothed(opposite, 3 / bin_size))
+        doubts += THRESHOLDS.echo_doubt * np.sqrt(smoothed(echoes**2, 5 / bin_size))
+        return facing(self.curves[rows] - self.expected[rows], sides) - opposite - echoes, doubts
+
+    def _enter(self, places: Array, selection: Selection, found: Evidence) -> None:
+        rows, sides = places
+        self.log_factors[rows, sides], self.kinds[rows, sides] = found.log_factors, found.kinds
         # Where counts are hidden or in doubt, the prior alone sets a height. Left unbounded, each
         # side's would add to the doubt on the other, and the two would run away.
-        most = 2 * np.ptp(self.curves[rows], axis=1, keepdims=True)
-        for sides in (self.leading[rows], 1 - self.leading[rows]):
-            opposite = (self.kernels[rows, 1 - sides] + self.bumps[rows, 1 - sides])[:, ::-1]
-            echoes = facing(self._echoes(rows, 1 - sides), sides)
-            unsure = THRESHOLDS.feature_doubt * np.abs(
-                opposite - smoothed(opposite, 3 / shapes.bin_size)
-            )
-            unsure += THRESHOLDS.echo_doubt * np.sqrt(smoothed(echoes**2, 5 / shapes.bin_size))
-            found = weigh(
-                facing(curves, sides) - opposite - echoes,
-                facing(log_heights, sides).take(shapes.tops, axis=1),
-                unsure @ shapes.directions,
-                self.odds[rows, sides],
-                shapes,
-                self.baselines[self.groups[rows[0]]],
-                prior,
-                weights[rows],
-                cells,
-            )
-            self.log_factors[rows, sides], self.kinds[rows, sides] = found.log_factors, found.kinds
-            self.baseline_weights[rows, sides] = found.baselines
-            heights = found.heights.sum(axis=1)
-            self.kernels[rows, sides] = (heights[:, :n] @ shapes.templates[:n]).clip(-most, most)
-            self.bumps[rows, sides] = (heights[:, n:] @ shapes.templates[n:]).clip(-most, most)
-            templates += np.tensordot(weights[rows].astype(np.float32), found.templates, 1).T
-            if self.describes:
-                self._describe(rows, sides, found)
-        return weights[rows] @ self.baseline_weights[rows].mean(axis=1), templates, cells
+        most = self._tallest[rows]
+        features = selection.drawn(found.heights[:, 0] + found.heights[:, 1]).clip(-most, most)
+        self.kernels[rows, sides], self.bumps[rows, sides] = features
 
-    def _describe(self, rows: Array, sides: Array, found: Evidence) -> None:
-        n = self.shapes.n_kernels
+    def _describe(self, places: Array, found: Evidence) -> None:
+        (rows, sides), n = places, self.shapes.n_kernels
         self.times[rows, sides] = np.nan
         which, signs = np.nonzero(found.kinds[:, SYNAPSES] > 0.005)
         where = rows[which], sides[which], signs
