@@ -136,7 +136,7 @@ class _Terms:
         own = self._departures._replace(runs=runs, values=values)
         parts = self._couplings, self._gain, self._bend, self._of_last, self._of_lifetime
         couplings, gain, bend, of_last, of_lifetime = (each[row] for each in parts)
-        chain, count = (of_last, of_lifetime, of_field), np.count_nonzero(factors)
+        chain, count = (of_last, of_lifetime, of_field), int(np.count_nonzero(factors))
         return _slopes(self._inputs, own, couplings, gain, bend, *chain, factors, count)
 
 

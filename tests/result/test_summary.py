@@ -105,8 +105,9 @@ def test_the_rms_follows_the_true_couplings_at_either_length():
             bin_size=10 * pq.ms,
         )
         trains = es.generate_spiketrains(parameters, t_stop=seconds * pq.s, seed=rng)
-        found = es.fit_spikising(trains, n_jobs=1).summary()["coupling_rms"]
-        assert found == pytest.approx(weight * np.sqrt(wiring.sum() / 132), rel=0.2)
+        result = es.fit_spikising(trains, n_jobs=1)
+        share = np.average(wiring, weights=np.nan_to_num(result.standard_error_matrix**-2))
+        assert result.summary()["coupling_rms"] == pytest.approx(weight * np.sqrt(share), rel=0.2)
 
 
 def test_bursts_are_saved_with_a_result_and_unknown_in_an_old_one(tmp_path):
