@@ -29,8 +29,8 @@ _ENOUGH_IF_CHEAP = 0.1
 _FEW = 0.1
 # Within this many standard errors, a fit is close.
 _CLOSE = 1.0
-# Once free, types and steps settle on each other for this many rounds, with no pass over the bins.
-_TYPE_ROUNDS = 4
+# Types that were just set free get at most this many rounds to settle.
+_TYPE_ROUNDS = 100
 # The last step of an M-step is taken unchecked if it changes no parameter by more than this.
 _SAFE = 0.2
 # The rounding error of a unit's log-likelihood, per spike, as a multiple of the precision.
@@ -155,9 +155,7 @@ class _NewtonStep(MStep):
         if waiting and progress.next_distance(distance) <= self._free_at:
             self._free_at, self._anderson = np.inf, Anderson()
             progress.start_again()
-            for _ in range(_TYPE_ROUNDS):
-                surface.retype(point, point.rows + steps)
-                steps, distance = surface.newton_steps(point, everyone)
+            steps, distance = _settle_types(surface, point, steps, self._tolerance)
         if progress.overshot(objective, distance):
             self._accepted = None
             return None
@@ -184,6 +182,22 @@ class _NewtonStep(MStep):
             rows = self._anderson.backtrack()
         del surface.activity
         return surface.problem.unpack(np.clip(rows, surface.low, surface.high))
+
+
+def _settle_types(
+    surface: Surface, point: Point, steps: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """Alternate types and Newton steps in the quadratic model, which costs no pass over the bins.
+
+    Left to EM, a doubtful type creeps, and acceleration draws it back to where it is slowest.
+    """
+    for _ in range(_TYPE_ROUNDS):
+        surface.retype(point, point.rows + steps)
+        before, (steps, distance) = steps, surface.newton_steps(point, np.arange(len(steps)))
+        change = ((steps - before) * surface.scale())[:, : len(steps)]
+        if np.abs(change).max() < tolerance / 4:
+            break
+    return steps, distance
 
 
 def _line_search(
