@@ -23,6 +23,8 @@ from .summary import COLUMNS, MEASURES
 
 Row = dict[str, Any]
 
+_DAY = re.compile(r"(?<![^\W_])div(\d+)(?![^\W_])")
+
 
 @dataclass(frozen=True)
 class Design:
@@ -44,6 +46,7 @@ class Design:
     lines: dict[str, dict[str, int]]
     columns: dict[str, str]
     roles: tuple[Any, Any, Any]
+    recordings: Mapping[str, Path]
 
     @classmethod
     def of(
@@ -73,7 +76,7 @@ class Design:
             k: v for k, v in columns.items() if k not in (file, well) or k in (by, subject, within)
         }
         names = columns.get(by), columns.get(subject), columns.get(within)
-        return cls(path, metadata, (file, well), lines, kept, names)
+        return cls(path, metadata, (file, well), lines, kept, names, recordings)
 
     def wells(self, recording: str) -> list[str]:
         """The wells of a plate that the table lists, by names such as B2."""
@@ -86,12 +89,21 @@ class Design:
 
     def cells(self, row: Row) -> dict[str, str]:
         """What the table says of a row of the summary."""
-        own = self.metadata.rows.get(self.line_of(row) or 0, {})
+        own, path = (
+            self.metadata.rows.get(self.line_of(row) or 0, {}),
+            self.recordings[row["recording"]],
+        )
+        # A plate's log is written once, and serves for its later days too.
+        if own and not self.keys[0] and (day := _DAY.search(_folded(path.name))):
+            own = own | dict.fromkeys(self.metadata.keys("day"), str(int(day[1])))
         return {column: own.get(heading, "") for heading, column in self.columns.items()}
 
-    def unmatched(self, rows: Sequence[Row]) -> list[Finding]:
+    def unmatched(self, rows: Sequence[Row], all_wells: bool = True) -> list[Finding]:
         """Findings that name the rows, of either table, that have no partner."""
-        used = [self.metadata.rows[line] for line in set(map(self.line_of, rows)) if line]
+        lines = set(map(self.line_of, rows))
+        if not all_wells:
+            lines |= {line for own in self.lines.values() for line in own.values()}
+        used = [self.metadata.rows[line] for line in lines if line]
         spare = [
             f"line {line} ({', '.join(repr(cells[key]) for key in self.keys if key)})"
             for line, cells in self.metadata.rows.items()
@@ -99,7 +111,12 @@ class Design:
         ]
         bare = [repr(title_of(row)) for row in rows if self.line_of(row) is None]
         found = [catalogue.UNMATCHED_ROWS(n=len(spare), rows=", ".join(spare))] * bool(spare)
-        return found + [catalogue.UNDESCRIBED(n=len(bare), names=", ".join(bare))] * bool(bare)
+        found += [catalogue.UNDESCRIBED(n=len(bare), names=", ".join(bare))] * bool(bare)
+        plates = {cells[x] for cells in used for x in self.metadata.keys("plate")} - {""}
+        named = any(_holds(path, x) for path in self.recordings.values() for x in plates)
+        if plates and not (named or self.keys[0]):
+            found.append(catalogue.OTHER_PLATE(plates=listing(sorted(plates))))
+        return found
 
 
 def title_of(row: Row) -> str:

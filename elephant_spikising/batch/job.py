@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -49,10 +50,11 @@ class Job:
 def run_job(job: Job) -> list[Job] | dict[str, Any]:
     """The jobs for a plate's wells; or a network's row of the summary, once its files exist."""
     with quiet_findings():
-        if job.well is None and (plate := list_wells(job.path, job.read_options)).wells:
-            job = replace(job, alone=False, layout=plate.layout)
-            folders = zip(plate.wells, well_folders(plate.wells), strict=True)
-            return [replace(job, well=well, folder=job.folder / name) for well, name in folders]
+        with suppress(NoSpikesError):
+            if job.well is None and (plate := list_wells(job.path, job.read_options)).wells:
+                job = replace(job, alone=False, layout=plate.layout)
+                folders = zip(plate.wells, well_folders(plate.wells), strict=True)
+                return [replace(job, well=well, folder=job.folder / x) for well, x in folders]
         return _analyse(job)
 
 

@@ -161,7 +161,8 @@ def run_batch(
 
     order = {name: place for place, name in enumerate(named)}
     rows.sort(key=lambda row: (order[row["recording"]], natural_key(row["well"])))
-    return _conclude(rows, output, design, report, input_changed)
+    all_wells = read_options.get("well") is None
+    return _conclude(rows, output, design, report, input_changed, all_wells)
 
 
 def _conclude(
@@ -170,6 +171,7 @@ def _conclude(
     design: Design | None,
     report: bool,
     input_changed: bool,
+    all_wells: bool,
 ) -> pd.DataFrame:
     """Write the summary and what is made from it, and give the call's one warning."""
     table, findings = as_table(rows), []
@@ -177,7 +179,7 @@ def _conclude(
         findings.append(catalogue.FAILED(n=len(errors), total=len(rows), error=errors[0]))
     if design:
         comparison, found = compare_rows(table, design)
-        findings += (found := design.unmatched(rows) + found)
+        findings += (found := design.unmatched(rows, all_wells) + found)
         table.attrs["findings"] = found
 
     def update_overview() -> None:

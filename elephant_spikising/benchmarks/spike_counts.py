@@ -28,7 +28,7 @@ def spike_counts(
     seeds: Annotated[int, "networks of each kind"] = 2,
     recording: Annotated[Path | None, "halve this recording, and simulate nothing"] = None,
 ) -> Outcome:
-    """How each measure moves at half the time, half the rate and half the weights."""
+    """How each measure moves at half the time, the spikes, the drive and the weights."""
     rows = []
     with quiet_findings():
         for network, seed, condition, trains in _recordings(quick, seeds, recording):
@@ -57,6 +57,7 @@ def _recordings(
     for name, simulate in {"model": _model, "culture": _culture}.items():
         for seed in range(1 if quick else seeds):
             conditions = _halved(simulate(seed, 1.0, duration), seed)
+            conditions["half_drive"] = simulate(seed, 1.0, duration, drive=0.5)
             conditions["half_weights"] = simulate(seed, 0.5, duration)
             for condition, trains in conditions.items():
                 yield name, seed, condition, trains
@@ -77,14 +78,14 @@ def _wiring(rng: np.random.Generator) -> Array:
     return (rng.random(shape) < _DENSITY) * rng.uniform(0.6, 1.4, shape) * (1 - np.eye(_N_UNITS))
 
 
-def _model(seed: int, scale: float, duration: float) -> list[neo.SpikeTrain]:
+def _model(seed: int, scale: float, duration: float, drive: float = 1) -> list[neo.SpikeTrain]:
     """The fitted model itself, at about 10 Hz, with a fifth of its units inhibitory."""
     signs = np.where(np.arange(_N_UNITS) < 0.8 * _N_UNITS, 1, -1.5)
     parameters = Parameters(
         coupling_matrix=scale * signs * _wiring(np.random.default_rng(seed)),
-        local_field=np.full(_N_UNITS, -2.5),
+        local_field=np.full(_N_UNITS, -2.5 + np.log(drive)),
         active_rate=150 * pq.Hz,
-        inactive_rate=1 * pq.Hz,
+        inactive_rate=drive * pq.Hz,
         recovery_time=2 * pq.ms,
         refractory_period=1 * pq.ms,
         bin_size=10 * pq.ms,
@@ -92,13 +93,13 @@ def _model(seed: int, scale: float, duration: float) -> list[neo.SpikeTrain]:
     return generate_spiketrains(parameters, t_stop=duration * pq.s, seed=seed)
 
 
-def _culture(seed: int, scale: float, duration: float) -> list[neo.SpikeTrain]:
+def _culture(seed: int, scale: float, duration: float, drive: float = 1) -> list[neo.SpikeTrain]:
     """A branching process (Hawkes 1971), at about 4 Hz, of which a third is driven in bursts."""
     rng = np.random.default_rng(seed)
     weights = 0.1 * scale * _wiring(rng)
     onsets = rng.uniform(0, duration, round(duration / 6))
-    driven = np.repeat(onsets, rng.poisson(6 * _N_UNITS, onsets.size))
-    steady = rng.uniform(0, duration, round(2 * _N_UNITS * duration))
+    driven = np.repeat(onsets, rng.poisson(6 * drive * _N_UNITS, onsets.size))
+    steady = rng.uniform(0, duration, round(2 * drive * _N_UNITS * duration))
     times = np.append(driven + rng.gamma(2, 0.06, driven.size), steady)
     generations = [(times, rng.integers(_N_UNITS, size=times.size))]
     while generations[-1][0].size:

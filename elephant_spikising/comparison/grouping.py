@@ -16,7 +16,12 @@ from ..core.messages import phrase
 from ..core.spikes import Array
 from ..io.source import listing, natural_key
 
-_CONTROL = re.compile(r"control|ctrl|untreated|vehicle|baseline|sham|wt|wild[ _-]?type", re.I)
+_CONTROL = re.compile(
+    r"(?<![a-z])(control|ctrl|untreated|vehicle|dmso|saline|baseline|before|pre|sham|wt|"
+    r"wild[ _-]?type)(?![a-z])|^0+([.,]0+)?(?![\d.,])",
+    re.I,
+)
+_DOSE = re.compile(r"\s*(\d*\.?\d+)\s*(\D*)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,4 +131,13 @@ def _ordered(column: pd.Series, *, reference_first: bool) -> list[Any]:
     if not reference_first:
         numbered = all(re.search(r"\d", str(each)) for each in present)
         return sorted(present, key=lambda each: natural_key(str(each))) if numbered else present
-    return sorted(present, key=lambda each: not _CONTROL.fullmatch(str(each).strip()))
+    doses = [x for each in present if (x := _DOSE.fullmatch(str(each)))]
+    if len(doses) == len(present) and len({x[2] for x in doses}) == 1:
+        return [present[k] for k in np.argsort([float(x[1]) for x in doses], kind="stable")]
+    return sorted(present, key=lambda each: _unlikeness(str(each).strip()))
+
+
+def _unlikeness(label: str) -> float:
+    """How much of a label is more than a word for a control: "WT" comes before "WT + drug"."""
+    rest, n_words = _CONTROL.subn("", label)
+    return len(rest) if n_words else np.inf

@@ -44,7 +44,7 @@ def compare_groups(
         numeric column is a measure. A NaN leaves that recording out of that measure.
     by : str
         The column of groups. Each is compared with the reference: the first category, the lowest
-        number, a group with a name such as "control", "untreated" or "WT", or else the first.
+        number or dose, one named like "control", "DMSO", "WT" or "before", or else the first.
     subject : str, optional
         The column of independent units, such as plates, cultures or animals. By default every
         row is one, which is wrong for days of one culture, or for wells if plates were treated.
@@ -66,7 +66,7 @@ def compare_groups(
     -----
     DataWarning
         Once: if subjects are too few for any result to be significant, the groups differ in
-        ``n_spikes``, the fits differ in ``bin_size_ms``, or rows were left out.
+        ``n_spikes``, the fits differ in ``bin_size_ms``, or rows or subjects were left out.
 
     References
     ----------
@@ -91,7 +91,7 @@ def compare(table: Any, by: Any, subject: Any, within: Any) -> tuple[pd.DataFram
     if not measures:
         raise ValueError("The table has no numeric column to compare. Convert those that are text.")
 
-    rows, varies = [], []
+    rows, varies, dropped = [], [], []
     for measure in measures:
         for place, level in enumerate(grouping.levels):
             means = grouping.subject_means(measure, place)
@@ -100,6 +100,8 @@ def compare(table: Any, by: Any, subject: Any, within: Any) -> tuple[pd.DataFram
                 names = {"measure": measure} | ({} if within is None else {within: level})
                 names |= {"reference": groups[0], "group": group}
                 rows.append(names | contrast(values)._asdict())
+                if np.isfinite(values).sum() > rows[-1]["n_reference"] + rows[-1]["n_group"]:
+                    dropped.append(f"{measure}, for {_name(names, within)}")
                 varies.append(np.unique(values[np.isfinite(values)]).size > 1)
     result = pd.DataFrame(rows)
     # Which rows vary is the same in every arrangement, so leaving the others out is valid.
@@ -109,6 +111,7 @@ def compare(table: Any, by: Any, subject: Any, within: Any) -> tuple[pd.DataFram
         result.loc[tested, "q_value"] = false_discovery_control(result.loc[tested, "p_value"])
     result["depends_on_spikes"] = result["measure"].isin(DEPEND_ON_SPIKES)
     found = _too_few(result, within) + _unequal_spikes(result, within) + _bin_sizes(table)
+    found += [catalogue.SUBJECTS_LEFT_OUT(cases=_first_few(dropped))] * bool(dropped)
     return result, grouping.findings + found
 
 

@@ -14,6 +14,7 @@ from ..core.spikes import Array
 # Every arrangement is tried if there are no more than this, and otherwise this many at random.
 _ARRANGEMENTS = 20_000
 _CHUNK = 1000
+_ENOUGH_PAIRS = 4
 
 
 class Contrast(NamedTuple):
@@ -36,8 +37,8 @@ class Contrast(NamedTuple):
 def contrast(values: Array) -> Contrast:
     """Compare ``[subject, (reference, group)]``, which is NaN where a subject is not in a group.
 
-    Subjects in both give their differences, and the others a difference of means. Where there
-    are both kinds, the two are weighted by their numbers of subjects.
+    Subjects in both give their differences, and the others a difference of means. A kind with a
+    lone subject has no known error, and is left out if the other kind can stand alone.
     """
     # In a fixed order, so that random arrangements do not depend on that of the table's rows.
     values = values[np.lexsort(values.T)]
@@ -49,15 +50,19 @@ def contrast(values: Array) -> Contrast:
             means = (x.mean() if x.size else math.nan for x in (first, second))
             return Contrast(first.size, second.size, *means)
         first = second = np.zeros(0)
-    design = _Design(len(paired), first.size, second.size)
+    if len(paired) > 1 == min(first.size, second.size):
+        first = second = np.zeros(0)
+    elif len(paired) == 1 < min(first.size, second.size):
+        paired = paired[:0]
+    design, weight = _Design(len(paired), first.size, second.size), _weight(paired, first, second)
     groups = [np.append(paired[:, k], own) for k, own in enumerate((first, second))]
     reference_mean, mean = (
-        design.weight * _mean(paired[:, k]) + (1 - design.weight) * _mean(own)
+        weight * _mean(paired[:, k]) + (1 - weight) * _mean(own)
         for k, own in enumerate((first, second))
     )
     differences, pooled = paired[:, 1] - paired[:, 0], np.append(first, second)
     pooled -= _mean(pooled)
-    _, parts = design.estimate(differences, pooled)
+    _, parts = design.estimate(differences, pooled, weight)
     difference, variance = mean - reference_mean, float(np.sum(parts))
 
     margin = effect = effect_margin = math.nan
@@ -78,8 +83,20 @@ def contrast(values: Array) -> Contrast:
         *(reference_mean, mean),
         *(difference, difference - margin, difference + margin),
         *(effect, effect - effect_margin, effect + effect_margin),
-        *(design.p_value(differences, pooled), design.least_p_value),
+        *(design.p_value(differences, pooled, weight), design.least_p_value),
     )
+
+
+def _weight(paired: Array, first: Array, second: Array) -> float:
+    """That of the paired subjects: by precision, in terms that no arrangement changes."""
+    if not (paired.size and first.size):
+        return float(bool(paired.size))
+    within, between = np.mean(np.diff(paired) ** 2), np.var([*paired.ravel(), *first, *second])
+    # Few differences may all be small by chance, so they count as if the pairing did not help.
+    if len(paired) < _ENOUGH_PAIRS or not between:
+        within, between = 2.0, 1.0
+    alone = between * (1 / first.size + 1 / second.size)
+    return float(alone / (alone + within / len(paired)))
 
 
 def _mean(values: Array) -> float:
@@ -94,12 +111,6 @@ class _Design(NamedTuple):
     n_second: int
 
     @property
-    def weight(self) -> float:
-        """That of the paired subjects."""
-        n_alone = self.n_first + self.n_second
-        return self.n_paired / (self.n_paired + 2 * self.n_first * self.n_second / max(n_alone, 1))
-
-    @property
     def n_arrangements(self) -> int:
         return int(2**self.n_paired) * math.comb(self.n_first + self.n_second, self.n_first)
 
@@ -110,24 +121,28 @@ class _Design(NamedTuple):
         # With groups of one size, each arrangement has a mirror image that is as extreme.
         return (1 + (self.n_first == self.n_second)) / self.n_arrangements
 
-    def estimate(self, differences: Array, pooled: Array) -> tuple[Array, list[Array]]:
+    def estimate(
+        self, differences: Array, pooled: Array, share: float
+    ) -> tuple[Array, list[Array]]:
         """The difference and the three parts of its variance, along the last axis."""
         samples = differences, pooled[..., : self.n_first], pooled[..., self.n_first :]
-        weights = self.weight, self.weight - 1, 1 - self.weight
+        weights = share, share - 1, 1 - share
         total, parts = np.zeros(pooled.shape[:-1]), []
         for sample, weight, n in zip(samples, weights, self, strict=True):
             total = total + (weight * sample.mean(axis=-1) if n else 0)
             parts.append(weight**2 * sample.var(axis=-1, ddof=1) / n if n > 1 else 0 * total)
         return total, parts
 
-    def p_value(self, differences: Array, pooled: Array) -> float:
+    def p_value(self, differences: Array, pooled: Array, weight: float) -> float:
         """The share of arrangements whose studentised difference is as far from zero."""
         scale = np.abs(np.append(differences, pooled)).max()
         if not scale:
             return 1.0
 
         def statistic(signs: Array, orders: Array) -> Array:
-            total, parts = self.estimate(signs * differences / scale, pooled[orders] / scale)
+            total, parts = self.estimate(
+                signs * differences / scale, pooled[orders] / scale, weight
+            )
             # The floor keeps groups without any spread, such as silent wells, in their order.
             return np.abs(total) / np.sqrt(sum(parts) + 1e-18)
 

@@ -36,12 +36,15 @@ _QUICK = NewtonSolver(tolerance=2.0, max_iterations=15)
 # With more units, every fit is dear, and a weak prior leaves one slow and mostly noise. So the
 # choice starts from the strongest prior, and stops at a value that predicts clearly worse.
 _MANY_UNITS = 50
-# A tolerance is for all of a unit's couplings together. This leaves each of many under 0.03
-# standard errors short, in the root mean square.
+# A tolerance is for all of a unit's couplings together. This one, for a costly fit, leaves each of
+# many under 0.03 standard errors short in the root mean square.
 _FOR_MANY = NewtonSolver(tolerance=0.2)
 # Under shared input, free emissions turn each state into a slow trace of the population, and the
 # couplings into its echo. They predict better, but settle slowly, in one of several optima.
 _FIRM = EmissionPrior(spike_fraction=1)
+# A rare source's faint trace of shared input can still be magnified by a coupling of 20 or more,
+# which makes a second optimum. This prior, a Gaussian of about 3, hardly touches the rest.
+_RIDGE = 0.05
 # The share by which a score must exceed that of the paper's setting.
 _CLEAR = 0.05
 # The field's variance is left out only if that raises the score by this share, which is more than
@@ -125,7 +128,11 @@ def choose_settings(
         reasons.append(
             "With shared input, a firm prior keeps the emissions near their start values."
         )
-    if many and "solver" not in given:
+    if settings.shared_input and "prior" not in given:
+        assert isinstance(settings.prior, DalePrior)
+        settings = replace(settings, prior=replace(settings.prior, l2_penalty=_RIDGE))
+        reasons.append(f"With shared input, an L2 penalty of {_RIDGE} curbs extreme couplings.")
+    if many and _n_cells(recording, settings.bin_size) > _COSTLY and "solver" not in given:
         settings = replace(settings, solver=_FOR_MANY)
     check_fit(recording, settings, max_bins)
     return settings, Selection(tuple(reasons), tuple(scorer.known.values()))

@@ -11,12 +11,15 @@ from ..core.spikes import Array
 from ..model.restarts import Fit
 from ..recording import Recording
 from ..recording.flaws import MIN_SPIKES
+from ..result.parameters import Parameters
 from .settings import Settings
 
 # A unit's states are idle when the inactive rate is over this share of its mean rate.
 _IDLE = 0.95
 # A coupling of this size changes the odds of being active more than 20,000-fold.
 _EXTREME = 10.0
+# A coupling of so many standard errors may be an echo of its reverse, if under this share of it.
+_CLEAR, _ECHO = 2.0, 0.5
 _SELF_SUSTAINED = (
     "More iterations are unlikely to help. Use {--shared-input}: when units fire together this "
     "tightly, couplings alone would keep the network active for ever."
@@ -38,6 +41,22 @@ def about_the_model(
         *[catalogue.OVERCORRECTED()] * bool(settings.persistent and settings.field_variance),
         *catalogue.IDLE_STATES.about(recording.ids_of(idle & problem.learns("inactive_rate"))),
         *catalogue.EXTREME_COUPLINGS.about(recording.ids_of(extreme), limit=_EXTREME),
+    ]
+
+
+def about_persistence(recording: Recording, parameters: Parameters, errors: Array) -> list[Finding]:
+    if parameters.lifetime is None:
+        return []
+    couplings, tested = parameters.coupling_matrix, np.isfinite(errors).any(axis=1)
+    lifetime = np.median(parameters.lifetime.magnitude[tested])
+    coarse = float(parameters.bin_size.simplified) > lifetime / 2
+    clear = np.abs(couplings) > _CLEAR * errors
+    weaker = np.abs(couplings) < _ECHO * np.abs(couplings.T)
+    echoes = clear & weaker & (couplings * couplings.T > 0)
+    units = recording.ids_of((echoes | echoes.T).any(axis=0))
+    return [
+        *[catalogue.COARSE_BINS(lifetime=1e3 * lifetime)] * bool(coarse),
+        *catalogue.ECHOES.about(units, n=echoes.sum()),
     ]
 
 

@@ -25,7 +25,7 @@ from ..result.diagnostics import Diagnostics, library_versions
 from ..result.parameters import FlexibleRecovery, Parameters, RationalRecovery, from_model
 from ..screening.shared_input import SharedInput
 from .estimator import Estimator, check_fit
-from .findings import about_convergence, about_the_model
+from .findings import about_convergence, about_persistence, about_the_model
 from .inputs import Inputs
 from .settings import Settings
 
@@ -204,6 +204,7 @@ def fit_recording(
             *recording.findings,
             *shared.findings(),
             *about_the_model(recording, settings, fit, tested),
+            *about_persistence(recording, final.parameters, scatter * errors),
             *[catalogue.ERRORS_WIDENED(factor=scatter)] * (scatter > 1),
             *settings.scheme.findings(activity),
             *about_convergence(recording, settings, fit, tested),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -44,13 +45,16 @@ def fit_model(
 
         def attempt(problem: Problem, initial: Model | None, may_give_up: bool) -> Fit:
             start, m_step = solver._start(problem, problem.start(initial), e_step, threads)
+            first = np.inf
             for count, last in enumerate(run_em(start, m_step, e_step, problem.prior)):
                 left = last.distance.max()
+                first = first if count else left
                 if count:
                     objective.append(last.objective)
                     if observe:
                         observe(len(objective), last)
                     bar.set_postfix_str(f"{left:.2g} standard errors to go", refresh=False)
+                    bar.total = len(objective) + _still_to_go(first, left, count, solver)
                     bar.update()
                 converged = bool(count and last.stationary and left <= solver.tolerance)
                 if converged or is_over(last) or (may_give_up and last.diverging):
@@ -66,6 +70,16 @@ def fit_model(
             if firmer is None or fit.converged or is_over(fit.last):
                 return fit
             problem, initial = firmer, None
+
+
+def _still_to_go(first: float, left: float, count: int, solver: Solver) -> int:
+    """The iterations needed if the distance goes on shrinking as it has in the last `count`."""
+    if left <= solver.tolerance:
+        return 0
+    most = max(solver.max_iterations - count, 0)
+    if not (left < first < np.inf and solver.tolerance):
+        return most
+    return min(math.ceil(count * math.log(left / solver.tolerance) / math.log(first / left)), most)
 
 
 def _with_firmer_emissions(problem: Problem) -> Problem | None:

@@ -205,7 +205,7 @@ class Connectivity(ComparedByValue):
               ``burst_spike_share``. They are NaN in a result of release 0.1.
             - ``correlogram_asymmetry``: how strongly one unit's spikes lead another's within 10
               ms, from 0 to 1, over all pairs. It comes with the search for synapses, but needs no
-              threshold or fit, and is the strength that depends least on the number of spikes.
+              threshold or fit, so no length or missed spike biases it. Faster firing lowers it.
             - ``coupling_rms``: the root mean square of all tested couplings, each weighted by its
               precision, less what their standard errors add. It moves where spikes are few.
             - After ``coupling_`` for those with a q-value up to 0.05, and after ``synapse_`` for

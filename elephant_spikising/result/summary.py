@@ -51,9 +51,9 @@ SETTINGS = {"bin_size_ms": "Bin size (ms)"}
 # Every entry of a summary in its order, with its label.
 LABELS = ACTIVITY | TIMING | COUPLINGS | SYNAPSES | SETTINGS
 # Whatever counts the pairs that pass a test moves with the test's power, and a fit's prior shrinks
-# the couplings more where spikes are few.
+# the couplings more where spikes are few. The asymmetry is diluted by chance coincidences.
 DEPEND_ON_SPIKES = frozenset(
-    {*COUPLINGS, *SYNAPSES, "n_excitatory_synapses", "n_inhibitory_synapses"}
+    {*TIMING, *COUPLINGS, *SYNAPSES, "n_excitatory_synapses", "n_inhibitory_synapses"}
 )
 
 

@@ -177,3 +177,25 @@ def test_the_real_log_describes_its_plate(real_data):
     for well in ("C2", "C3", "D2", "E2"):
         own = [train for train in trains if train.annotations["well"] == well]
         assert "empty_stretch" not in {each.kind for each in es.check_spiketrains(own)}
+
+
+def test_a_log_serves_later_days_and_is_questioned_for_another_plate(tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("Plate SN,DIV,Well,Treatment\np1,3,A1,x\np1,3,A2,y\np1,3,B1,y\n")
+
+    def run(*names):
+        plates = [write_axion(tmp_path / f"{name}_spike_list.csv") for name in names]
+        options = {"metadata": log, "read_options": {"well": ["A2"]}, **QUICK}
+        return es.run_batch(plates, tmp_path / names[0], **options)
+
+    table = run("p1_DIV3", "p1_DIV14")
+    assert table[["DIV", "Treatment"]].to_numpy().tolist() == [["3", "y"], ["14", "y"]]
+    assert not table.attrs["findings"]
+    (finding,) = run("p2_DIV3").attrs["findings"]
+    assert "the plate 'p1', which is in no file's name" in finding.message
+
+
+def test_a_table_with_headings_and_no_spike_is_quiet(tmp_path):
+    (tmp_path / "silent.csv").write_text("unit,time_s\n")
+    table = es.run_batch([tmp_path / "silent.csv"], tmp_path / "out", **QUICK)
+    assert table[["status", "n_spikes"]].to_numpy().tolist() == [["quiet", 0]]

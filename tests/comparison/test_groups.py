@@ -152,3 +152,37 @@ def test_the_plot_shows_every_recording_and_labels_as_text():
     assert [line.get_ydata()[0] for line in ax.lines] == [1, 7]
     assert ax.texts[-1].get_text() == "Undefined in 1 of 8"
     ax.figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize("n_alone", [1, 2])
+def test_subjects_without_a_partner_do_not_overturn_the_pairs(n_alone):
+    before = np.arange(10.0, 70, 10)
+    after = before + np.array([1, 1.1, 1, 1.2, 1, 1.1])
+    subjects = [*range(6), *"ab"[:n_alone], *range(6), *"cd"[:n_alone]]
+    table = two_groups([*before, *[70, 75][:n_alone]], [*after, *[1, 9][:n_alone]], s=subjects)
+    row = compared(table, subject="s").iloc[0]
+    assert row.difference_low < row.difference < row.difference_high
+    assert row.difference == pytest.approx(1.07, abs=0.03)
+
+
+def test_subjects_that_are_left_out_are_named():
+    table = two_groups(range(12), np.arange(6) + 2, s=[*range(12), *range(6)])
+    with pytest.warns(es.DataWarning, match="too few were of one kind.*x, for 'b' against 'a'"):
+        es.compare_groups(table.astype({"s": str}), by="group", subject="s")
+
+
+@pytest.mark.parametrize(
+    ("labels", "reference"),
+    [
+        (["10 uM", "0.5 uM", "2 uM"], "0.5 uM"),
+        (["0.1 mM", "10 uM", "0 uM"], "0 uM"),
+        (["TTX", "DMSO"], "DMSO"),
+        (["TTX", "vehicle control"], "vehicle control"),
+        (["after", "before"], "before"),
+        (["WT + drug", "KO", "WT"], "WT"),
+        (["newt", "pregabalin"], "newt"),
+    ],
+)
+def test_the_reference_is_the_control(labels, reference):
+    table = pd.DataFrame({"group": labels * 2, "x": range(2 * len(labels))})
+    assert set(compared(table).reference) == {reference}

@@ -129,7 +129,8 @@ def test_with_many_units_coarse_bins_and_the_last_iterations_are_spared(monkeypa
     trains, prior = ref.example()[1], es.DalePrior()
     full = infer(trains, prior=prior)
     monkeypatch.setattr(automatic, "_MANY_UNITS", 3)
-    quick = infer(trains, prior=prior)
+    monkeypatch.setattr(automatic, "_COSTLY", 0)
+    quick = infer(trains, prior=prior, field_variance=True)
     assert set(quick.diagnostics.selection.table()["bin_size_ms"]) == {5, 10, 20}
     assert quick.diagnostics.n_iterations < full.diagnostics.n_iterations
     gap = (quick.coupling_matrix - full.coupling_matrix) / full.standard_error_matrix

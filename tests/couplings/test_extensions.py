@@ -120,3 +120,14 @@ def test_dropping_an_empty_last_bin_moves_no_coupling(seed):
     )
     gap = (whole.coupling_matrix - cut.coupling_matrix) / whole.standard_error_matrix
     assert np.nanmax(np.abs(gap)) < 0.5
+
+
+def test_the_echo_of_a_strong_coupling_and_coarse_bins_are_findings():
+    truth = network(2, lifetime=15 * pq.ms, bin_size=2 * pq.ms, local_field=-2)
+    quiet = {"active_rate": 100 * pq.Hz, "inactive_rate": 0.5 * pq.Hz}
+    kinds = []
+    for strength, size in [(2.5, 2), (0, 2), (0, 20)]:
+        one_way = replace(truth, coupling_matrix=np.array([[0, 0], [strength, 0]]), **quiet)
+        result = fit(sample(one_way, 300), bin_size=size * pq.ms, persistent=True)
+        kinds.append({each.kind for each in result.diagnostics.findings} - {"shared_input"})
+    assert kinds == [{"echoed_couplings"}, set(), {"coarse_bins"}]

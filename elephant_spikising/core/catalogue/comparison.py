@@ -18,7 +18,14 @@ UNEQUAL_SPIKES = Notice(
     "unequal_spikes",
     "The groups differ in their mean spike counts: {cases}. More spikes give more edges with no "
     "change in the wiring, so the measures marked depends_on_spikes may differ for that alone.",
-    "Go by correlogram_asymmetry, or compare equal numbers of spikes.",
+    "Compare equal numbers of spikes. If the rates are alike and only the lengths differ, "
+    "correlogram_asymmetry is safe too.",
+)
+SUBJECTS_LEFT_OUT = Notice(
+    "subjects_left_out",
+    "Some subjects have a value in both groups and others in one, and too few were of one kind to "
+    "be tested: {cases}. The table's means leave those out; the plots show everyone.",
+    "See n_reference and n_group.",
 )
 UNEQUAL_BINS = Notice(
     "unequal_bins",
@@ -39,6 +46,12 @@ UNMATCHED_ROWS = Notice(
     "unmatched_metadata",
     "{n} of the rows of the metadata match no recording or well: {rows}.",
     "Check their spelling, or add those recordings.",
+)
+OTHER_PLATE = Notice(
+    "unmatched_metadata",
+    "The metadata are of the plate {plates}, which is in no file's name. They were applied to "
+    "every plate.",
+    "Check that they are the right ones, or add a column headed 'file'.",
 )
 UNDESCRIBED = Notice(
     "unmatched_metadata",

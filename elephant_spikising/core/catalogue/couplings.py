@@ -47,6 +47,17 @@ OVERCORRECTED = Notice(
     "the model, in bins of 1 or 2 ms.",
     "Use persistent=True alone.",
 )
+COARSE_BINS = Notice(
+    "coarse_bins",
+    "The bins are over half of the median lifetime, {lifetime:.3g} ms, which then reads too long.",
+    "Use a smaller {--bin-size}.",
+)
+ECHOES = Notice(
+    "echoed_couplings",
+    "{units}: in {n} of the pairs, a strong coupling has a weaker one of its sign in reverse. With "
+    "persistent states that arises with no reverse coupling, since a target betrays its source.",
+    "Do not take the weaker one, or the reciprocity, as evidence.",
+)
 INFLATED_COUPLINGS = Notice(
     "inflated_couplings",
     "The spikes leave {share:.0%} of the latent states' variance unknown. The forward-backward "

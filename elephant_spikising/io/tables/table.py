@@ -15,7 +15,7 @@ from ...core.findings import Finding
 from ...core.messages import phrase
 from ...core.spikes import Array
 from ..clock import named_clock
-from ..files import Options
+from ..files import NoSpikesError, Options
 from ..source import Clock, listing
 from .cells import HEAD, Grid
 from .headings import matching, split_heading
@@ -100,7 +100,7 @@ def locate_table(grid: Grid, options: Options) -> Table:
         first += 1
     body, findings = _without_notes(grid.rows(slice(first, None)))
     if not body.cells.size:
-        raise ValueError("There are no rows of spike times.")
+        raise (ValueError if header is None else NoSpikesError)("There are no rows of spike times.")
     if header is not None and not headings[-1] and _counts_rows(body.cells[:, 0]):
         # R gives its column of row names no heading, not even a blank one.
         named = [heading for heading in headings if heading]

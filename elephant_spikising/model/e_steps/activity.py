@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 from scipy.special import logit
 
+from ...core.progress import tracked
 from ...core.spikes import Array
 from ...core.threads import SERIAL, Threads
 from ..binning import Bins
@@ -21,6 +22,9 @@ from ..transitions import PROBIT, own_chains, shrink
 
 # Blocks past this many bytes are worked out again when needed, from the state before them.
 CACHE_BYTES = 768 * 2**20
+
+# A pass over more blocks may be long enough for a progress bar.
+_FEW = 16
 
 Result = TypeVar("Result")
 
@@ -114,10 +118,13 @@ class Activity:
 
     def map(self, function: Callable[[Block], Result], threads: Threads) -> Iterator[Result]:
         """Apply a function to every block, in order."""
+        spans = self.bins.blocks
         if self.stored is None:
-            return self._first_map(function, threads)
-        blocks = zip(self.bins.blocks, self.stored, strict=True)
-        return threads.map(lambda each: function(self._recall(*each)), blocks)
+            results = self._first_map(function, threads)
+        else:
+            blocks = zip(spans, self.stored, strict=True)
+            results = threads.map(lambda each: function(self._recall(*each)), blocks)
+        return tracked(results, "Passing over the bins", spans) if len(spans) > _FEW else results
 
     def states(self, threads: Threads = SERIAL) -> Array:
         """All of m at once, as ``[bin, unit]``."""
