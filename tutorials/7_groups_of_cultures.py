@@ -78,8 +78,6 @@ plt.show()
 # %%
 # All cultures have the same true density, 0.2. Fewer couplings are significant under the drug
 # because they are weaker and rest on fewer spikes, which is what the warning is about.
-# ``coupling_rms`` counts no edges, and shows the weaker connections. In sparse, bursting cultures
-# it too falls with the spikes. There, go by ``correlogram_asymmetry``, which the summary has after
-# `infer_connectivity` or `detect_synapses`.
+# ``coupling_rms`` counts no edges, and shows the weaker connections.
 #
 # From files, ``spikising batch`` does all of this in one command; see :doc:`/groups`.

@@ -18,8 +18,8 @@ UNEQUAL_SPIKES = Notice(
     "unequal_spikes",
     "The groups differ in their mean spike counts: {cases}. More spikes give more edges with no "
     "change in the wiring, so the measures marked depends_on_spikes may differ for that alone.",
-    "Compare equal numbers of spikes. If the rates are alike and only the lengths differ, "
-    "correlogram_asymmetry is safe too.",
+    "Of those, coupling_rms moves least where rates differ, and correlogram_asymmetry where spikes "
+    "are missed.",
 )
 SUBJECTS_LEFT_OUT = Notice(
     "subjects_left_out",

@@ -43,7 +43,7 @@ EXTREME_COUPLINGS = Notice(
 )
 OVERCORRECTED = Notice(
     "inflated_couplings",
-    "With persistent states, field_variance overstates the couplings: by 10 to 35% on data from "
+    "With persistent states, field_variance overstates the couplings: by about a fifth on data from "
     "the model, in bins of 1 or 2 ms.",
     "Use persistent=True alone.",
 )
