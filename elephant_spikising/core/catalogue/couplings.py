@@ -43,8 +43,8 @@ EXTREME_COUPLINGS = Notice(
 )
 OVERCORRECTED = Notice(
     "inflated_couplings",
-    "With persistent states, field_variance overstates the couplings: by about a fifth on data from "
-    "the model, in bins of 1 or 2 ms.",
+    "With persistent states, field_variance overstates the couplings: by about a fifth on data "
+    "from the model, in bins of 1 or 2 ms.",
     "Use persistent=True alone.",
 )
 COARSE_BINS = Notice(
