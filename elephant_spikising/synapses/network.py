@@ -53,8 +53,9 @@ class Network:
     curves, levels
         ``[pair, lag]``: the whitened correlograms, and the slowly varying counts against which
         a feature's size is measured.
-    expected
-        ``[pair, lag]``: what the rest of the network accounts for.
+    expected, drive_doubts
+        ``[pair, lag]``: what the rest of the network accounts for, and the error in the part of it
+        that shared drives predict.
     kernels, bumps
         ``[pair, side, lag]``: the posterior mean of each side's feature, seen from its source.
     log_factors, odds, kinds
@@ -98,7 +99,7 @@ class Network:
         self.kernels, self.bumps = np.zeros((2, n_pairs, 2, curves.shape[1]), dtype=np.float32)
         self.baseline_weights = np.zeros((n_pairs, 2, N_BASELINES), dtype=np.float32)
         self.baseline_weights[..., BASELINES.index(((0.3, 30, np.inf), (0.1, 10, np.inf)))] = 1
-        self.expected = np.zeros_like(curves)
+        self.expected, self.drive_doubts = np.zeros((2, *curves.shape), dtype=np.float32)
         self._tallest = 2 * np.ptp(curves, axis=1, keepdims=True)
         # The side with the sharper feature goes first, so that the other cannot claim its flank.
         sharp = smoothed(curves, 1 / shapes.bin_size) - smoothed(curves, 5 / shapes.bin_size)
@@ -178,6 +179,7 @@ class Network:
         echoes = facing(self._echoes(rows, others), sides)
         doubts = THRESHOLDS.feature_doubt * np.abs(opposite - smoothed(opposite, 3 / bin_size))
         doubts += THRESHOLDS.echo_doubt * np.sqrt(smoothed(echoes**2, 5 / bin_size))
+        doubts += facing(self.drive_doubts[rows], sides)
         return facing(self.curves[rows] - self.expected[rows], sides) - opposite - echoes, doubts
 
     def _enter(self, places: Array, selection: Selection, found: Evidence) -> None:

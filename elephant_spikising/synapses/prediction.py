@@ -11,7 +11,7 @@ from .network import Network, facing, in_counts, joined
 from .paths import driven_counts, indirect_counts
 from .population import FEW_PAIRS
 from .thresholds import THRESHOLDS
-from .whitening import whiten
+from .whitening import smoothed, whiten
 
 
 def predict(network: Network, threads: Threads) -> None:
@@ -61,6 +61,7 @@ def predict(network: Network, threads: Threads) -> None:
 
     def enter(rows: Array) -> None:
         network.expected[rows] = expected = weights @ regressors(rows)
+        network.drive_doubts[rows] = _drive_doubts(own[rows, 1], network.shapes.bin_size)
         # What is left of a strong path, known only roughly, would itself pass for a synapse.
         path = own[rows, 0]
         weighted = network.residual(rows, path)
@@ -69,3 +70,14 @@ def predict(network: Network, threads: Threads) -> None:
         network.expected[rows] += change.clip(-2 * spread, 2 * spread)[:, None] * path
 
     list(threads.map(enter, network.blocks()))
+
+
+def _drive_doubts(drives: Array, bin_size: float) -> Array:
+    """``[pair, lag]``: the error to expect in what drives predict, beyond what baselines absorb.
+
+    A unit that fires at one moment of each burst has a steep hump with every other unit. A few
+    drives give that hump only roughly, and what they leave of it would pass for a slow synapse.
+    """
+    noise, slow = (1e3 * each / bin_size for each in THRESHOLDS.drive_scales)
+    drives = smoothed(drives, noise)
+    return THRESHOLDS.drive_doubt * np.sqrt(smoothed((drives - smoothed(drives, slow)) ** 2, slow))

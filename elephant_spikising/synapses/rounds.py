@@ -76,7 +76,7 @@ def isolate(network: Network, threads: Threads) -> None:
     network.odds = np.tile(DEFAULT_RATES, (chosen.size, 2, 1))
     network.odds[given.any(axis=2)] = RULED_OUT
     network.odds[..., SYNAPSES][given] = THRESHOLDS.given_odds
-    network.expected[chosen] = 0
+    network.expected[chosen] = network.drive_doubts[chosen] = 0
     default = Population.default()
     generic = default.baselines * np.where(np.arange(N_BASELINES) < len(BASELINES), 1, RULED_OUT)
     network.kernels[chosen] = network.bumps[chosen] = 0

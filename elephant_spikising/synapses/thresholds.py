@@ -55,6 +55,10 @@ class Thresholds:
     majority: float = 2 / 3
     # The standard deviation of one pair's path weight about that of all pairs.
     path_spread: float = 0.25
+    # What drives predict is known as roughly, between these scales of lag. What is finer is the
+    # prediction's own noise, and baselines absorb what is slower.
+    drive_doubt: float = 0.25
+    drive_scales: tuple[float, float] = (1e-3, 5e-3)
     # The sharp part of the other side's feature, and its echoes, are known to within these shares.
     feature_doubt: float = 0.2
     echo_doubt: float = 1.0
