@@ -57,27 +57,30 @@ def predict(network: Network, threads: Threads) -> None:
     overlap[0] += 1
     weights = np.linalg.solve(energy + np.eye(overlap.size), overlap).astype(np.float32)
     weights[:2] = np.clip(weights[:2], 0, [2, 1.3])
-    spread = THRESHOLDS.path_spread
+    fine, slow = (1e3 * each / network.shapes.bin_size for each in THRESHOLDS.drive_scales)
 
     def enter(rows: Array) -> None:
-        network.expected[rows] = expected = weights @ regressors(rows)
-        network.drive_doubts[rows] = _drive_doubts(own[rows, 1], network.shapes.bin_size)
-        # What is left of a strong path, known only roughly, would itself pass for a synapse.
-        path = own[rows, 0]
-        weighted = network.residual(rows, path)
-        change = (weighted * (network.curves[rows] - expected)).sum(axis=1)
-        change /= (weighted * path).sum(axis=1) + spread**-2
-        network.expected[rows] += change.clip(-2 * spread, 2 * spread)[:, None] * path
+        expected = weights @ regressors(rows)
+        path, drive = own[rows].swapaxes(0, 1)
+        # Drives add linearly, which holds the less, the more deeply they modulate the counts.
+        doubt = THRESHOLDS.drive_doubt * _depth(smoothed(driven[rows, network.window], slow))
+        # What is left of a strong path or drive, known only roughly, would pass for a synapse.
+        for term, spread in ((path, THRESHOLDS.path_spread), (drive, doubt)):
+            weighted = network.residual(rows, term)
+            change = spread**2 * (weighted * (network.curves[rows] - expected)).sum(axis=1)
+            change /= spread**2 * (weighted * term).sum(axis=1) + 1
+            expected += change.clip(-2 * spread, 2 * spread)[:, None] * term
+        network.expected[rows] = expected
+        # A drive's shape is in doubt too, where it is steeper than baselines can follow: as in
+        # every curve of a unit that fires at one moment of each burst.
+        drive = smoothed(drive, fine)
+        steep = np.sqrt(smoothed((drive - smoothed(drive, slow)) ** 2, slow))
+        network.drive_doubts[rows] = doubt[:, None] * steep
 
     list(threads.map(enter, network.blocks()))
 
 
-def _drive_doubts(drives: Array, bin_size: float) -> Array:
-    """``[pair, lag]``: the error to expect in what drives predict, beyond what baselines absorb.
-
-    A unit that fires at one moment of each burst has a steep hump with every other unit. A few
-    drives give that hump only roughly, and what they leave of it would pass for a slow synapse.
-    """
-    noise, slow = (1e3 * each / bin_size for each in THRESHOLDS.drive_scales)
-    drives = smoothed(drives, noise)
-    return THRESHOLDS.drive_doubt * np.sqrt(smoothed((drives - smoothed(drives, slow)) ** 2, slow))
+def _depth(counts: Array) -> Array:
+    """The depth of modulation, from 0 to 1, of positive ``[pair, lag]`` counts."""
+    high, low = counts.max(axis=1), counts.min(axis=1)
+    return (high - low) / (high + low)

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.progress import tracked
 from ..core.spikes import Array
 from ..core.threads import Threads
-from .evidence import BUMPS, DIP, INHIBITION, N_CELLS, SYNAPSES
+from .evidence import BUMPS, DIP, EXCITATION, INHIBITION, N_CELLS, SYNAPSES
 from .network import Network, facing, joined
 from .population import FEW_PAIRS, Population, own_covariance
 from .prediction import predict
@@ -38,6 +38,8 @@ def fit(network: Network, threads: Threads) -> None:
         if step.seeds_rates and len(network.pairs) > FEW_PAIRS:
             _seed_rates(network)
     _check_dips(network)
+    _check_shoulders(network)
+    _learn_wiring(network)
 
 
 def _learn_own_baselines(network: Network, threads: Threads) -> None:
@@ -128,22 +130,55 @@ def _check_dips(network: Network) -> None:
     widths = np.maximum(width[rows, sides, None], 1e3 * THRESHOLDS.narrowest_dip)
     distance = (lags - peak[rows, sides, None]) / widths
 
-    def mean(window: Array) -> tuple[Array, Array]:
-        n_bins = np.maximum(window.sum(axis=-1), 1)
-        return (curves * window).sum(axis=1) / n_bins, 1 / n_bins
-
-    def score(higher: tuple[Array, Array], lower: tuple[Array, Array]) -> Array:
-        return (higher[0] - lower[0]) / np.sqrt(higher[1] + lower[1])
-
-    after = mean((distance > THRESHOLDS.after_dip[0]) & (distance < THRESHOLDS.after_dip[1]))
-    at_a_foot = (
-        score(mean(np.abs(lags) < 1e3 * THRESHOLDS.synchrony), after) > THRESHOLDS.plain_peak
+    after = _mean(
+        curves, (distance > THRESHOLDS.after_dip[0]) & (distance < THRESHOLDS.after_dip[1])
     )
-    depth = score(after, mean(np.abs(distance) <= 0.5)).clip(0)
-    where = rows[at_a_foot], sides[at_a_foot], INHIBITION
-    # The bound on a Bayes factor that a score gives, were the dip's size known beforehand.
-    bumps = (np.exp(network.log_factors.clip(None, 300)) * network.odds)[..., BUMPS].sum(axis=2)
-    most = depth[at_a_foot] ** 2 / 2 - 1 + np.log1p(bumps[where[:2]])
+    centre = _mean(curves, np.abs(lags) < 1e3 * THRESHOLDS.synchrony)
+    at_a_foot = _score(centre, after) > THRESHOLDS.plain_peak
+    depth = _score(after, _mean(curves, np.abs(distance) <= 0.5))
+    _bound(network, rows[at_a_foot], sides[at_a_foot], INHIBITION, depth[at_a_foot])
+
+
+def _check_shoulders(network: Network) -> None:
+    """Require of an early peak on a notched mound of synchrony that it exceed its mirror image.
+
+    Spikes that overlap are often lost in part, too few to count as a shadow. The notch that this
+    cuts at lag zero leaves a shoulder on each side, which rises as sharply as a synapse.
+    """
+    rows, sides = np.nonzero(network.times[..., EXCITATION, 1] < 1e3 * THRESHOLDS.shoulder)
+    curves, lags = facing(network.curves[rows], sides), network.shapes.lags
+    kernels = network.kernels[rows, sides].clip(0)
+    heights = kernels.max(axis=1, keepdims=True)
+    mirrored, foot = kernels[:, ::-1], 1e3 * THRESHOLDS.foot
+    # Two mutual synapses have a gap between them too, but no mound beside them.
+    beside = (lags > -foot) & (lags <= 0) & (mirrored < 0.25 * heights)
+    mound = _score(_mean(curves, beside), _mean(curves, lags < -2 * foot))
+    counts = facing(network.counts[rows, network.window], sides)
+    centre = counts[:, np.abs(lags) < 1e3 * THRESHOLDS.synchrony].mean(axis=1)
+    top = kernels > 0.5 * heights
+    shoulder = np.minimum(_mean(counts, top)[0], _mean(counts, top[:, ::-1])[0])
+    notched = (centre < shoulder) & (centre > THRESHOLDS.deepest_notch * shoulder)
+    suspect = notched & (mound > THRESHOLDS.plain_peak)
+    rest = curves - facing(network.expected[rows], sides)
+    excess = _score(_mean(rest, kernels), _mean(rest, mirrored))
+    _bound(network, rows[suspect], sides[suspect], EXCITATION, excess[suspect])
+
+
+def _mean(curves: Array, weights: Array) -> tuple[Array, Array]:
+    """Each curve's weighted mean over lags, and its variance under white noise; or 0 and 1."""
+    total = weights.sum(axis=-1, keepdims=True)
+    shares = weights / np.where(total > 0, total, 1)
+    return (curves * shares).sum(axis=1), np.where(total[..., 0] > 0, (shares**2).sum(axis=-1), 1)
+
+
+def _score(higher: tuple[Array, Array], lower: tuple[Array, Array]) -> Array:
+    return (higher[0] - lower[0]) / np.sqrt(higher[1] + lower[1])
+
+
+def _bound(network: Network, rows: Array, sides: Array, kind: int, scores: Array) -> None:
+    """Hold a synapse's Bayes factor to what a score gives, were its size known beforehand."""
+    factors = np.exp(network.log_factors[rows, sides].clip(None, 300))
+    bumps = (factors * network.odds[rows, sides])[:, BUMPS].sum(axis=1)
+    most, where = scores.clip(0) ** 2 / 2 - 1 + np.log1p(bumps), (rows, sides, kind)
     network.log_factors[where] = np.minimum(network.log_factors[where], most)
     network.kinds[where] *= most > 1
-    _learn_wiring(network)

@@ -38,6 +38,10 @@ class Thresholds:
     # The dip is compared with the lags this many of its widths later. A width spans a few bins.
     after_dip: tuple[float, float] = (1.0, 3.5)
     narrowest_dip: float = 1.5e-3
+    # A peak before this lag can be the shoulder of a notch at lag zero, which lost spikes leave.
+    shoulder: float = 2e-3
+    # It keeps this share of the counts. A deeper one is a shadow, or lies between mutual synapses.
+    deepest_notch: float = 0.5
     # A pair is refitted alone if a feature is this probable, or if the network predicts something
     # that is sharper than `sharp` and stands this many standard errors high.
     refitted: float = 0.2
@@ -55,9 +59,9 @@ class Thresholds:
     majority: float = 2 / 3
     # The standard deviation of one pair's path weight about that of all pairs.
     path_spread: float = 0.25
-    # What drives predict is known as roughly, between these scales of lag. What is finer is the
-    # prediction's own noise, and baselines absorb what is slower.
-    drive_doubt: float = 0.25
+    # What drives predict is known to this share, in size and in shape, at full modulation.
+    drive_doubt: float = 0.4
+    # Its shape matters between these scales: finer is its own noise, and baselines absorb slower.
     drive_scales: tuple[float, float] = (1e-3, 5e-3)
     # The sharp part of the other side's feature, and its echoes, are known to within these shares.
     feature_doubt: float = 0.2
