@@ -29,7 +29,7 @@ _ENOUGH_IF_CHEAP = 0.1
 _FEW = 0.1
 # Within this many standard errors, a fit is close.
 _CLOSE = 1.0
-# Types that were just set free get at most this many rounds to settle.
+# Types get at most this many rounds to settle.
 _TYPE_ROUNDS = 100
 # The last step of an M-step is taken unchecked if it changes no parameter by more than this.
 _SAFE = 0.2
@@ -139,7 +139,7 @@ class _NewtonStep(MStep):
 
     def __init__(self, surface: Surface, tolerance: float, free_at: float) -> None:
         self.bins, self.threads, self._surface = surface.bins, surface.threads, surface
-        self._tolerance, self._free_at = tolerance, free_at
+        self._tolerance, self._free_at, self._has_types = tolerance, free_at, free_at < np.inf
         self._anderson, self._progress = Anderson(), _Progress(self.bins.visited_counts)
         self._lengths = np.ones(self.bins.n_units)
         self._accepted: tuple[Point, Array, Array] | None = None
@@ -155,6 +155,9 @@ class _NewtonStep(MStep):
         if waiting and progress.next_distance(distance) <= self._free_at:
             self._free_at, self._anderson = np.inf, Anderson()
             progress.start_again()
+        # Once set free; and before the fit stops, as a type that still creeps may have far to go.
+        stopping = self._has_types and distance.max() <= self._tolerance
+        if self._free_at == np.inf and (waiting or stopping):
             steps, distance = _settle_types(surface, point, steps, self._tolerance)
         if progress.overshot(objective, distance):
             self._accepted = None
